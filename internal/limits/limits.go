@@ -1,0 +1,35 @@
+// Package limits states every bound that rdbkit puts on its input. Each lies
+// above what servers write; docs/limits.md gives them to users.
+package limits
+
+import "fmt"
+
+// The limits.
+const (
+	Element       = 4<<30 - 1 // bytes of one string, packed container or AOF argument held in memory
+	Database      = 1<<31 - 1 // highest database number
+	ManifestSize  = 16 << 20  // bytes
+	ConfigSize    = 16 << 20  // bytes of one redis.conf, checksum list or .rdbkit.yaml
+	IncludeDepth  = 16        // of include in redis.conf
+	ArchiveLayers = 3         // compression and archive layers around a file
+	ArchiveFiles  = 1_000_000 // members of one archive
+	Expansion     = 100_000   // times its own size that a wrapped input may unpack to
+	JSONLine      = 4<<30 - 1 // bytes of one line of an export
+	Findings      = 100       // listed for one input; the rest are only counted
+)
+
+// An Error says that an input is past a limit. It is no verdict on the input.
+type Error struct {
+	File string
+	What string // such as "archive layers"
+	Most int64
+}
+
+// Error names the file and the limit.
+func (e *Error) Error() string {
+	text := fmt.Sprintf("past rdbkit's limit on %s (%d); see docs/limits.md", e.What, e.Most)
+	if e.File != "" {
+		return e.File + ": " + text
+	}
+	return text
+}

@@ -1,0 +1,42 @@
+package server
+
+import (
+	"bytes"
+	"strings"
+)
+
+// A Witness works out which server wrote an RDB from its aux fields.
+type Witness struct {
+	Server  Server // zero until a field names one
+	Version string // as the file gives it, such as 7.4.7
+}
+
+// Observe takes the next aux field of the file.
+func (w *Witness) Observe(name, value []byte) {
+	switch {
+	case string(name) == "valkey-ver":
+		w.set(Valkey, string(value))
+	case string(name) == "df-ver":
+		w.set(Dragonfly, strings.TrimPrefix(string(value), "df-v"))
+	case string(name) == "redis-ver" && !Known(w.Server):
+		w.set(Redis, string(value))
+		// No Redis had this number, and KeyDB gives its own under Redis's name.
+		if w.Server == (Server{Redis, 6, 3}) {
+			w.Server.Family = KeyDB
+		}
+	case w.Server.Family == Redis && isKeyDBField(name):
+		w.Server.Family = KeyDB
+	}
+}
+
+func (w *Witness) set(family, version string) {
+	const developmentBuild = 255 // unreleased builds call themselves 255.255.255 or 999.999.999
+	w.Version = version
+	if s, ok := FromVersion(family, version); ok && s.Major < developmentBuild {
+		w.Server = s
+	}
+}
+
+func isKeyDBField(name []byte) bool {
+	return string(name) == "mvcc-tstamp" || string(name) == "repl-masters" || bytes.HasPrefix(name, []byte("keydb-"))
+}
