@@ -1,0 +1,60 @@
+//go:build !purego
+
+#include "textflag.h"
+
+// FOLD multiplies the halves of lane by those of X8 and adds next.
+#define FOLD(lane, next) \
+	MOVO      lane, X9     \
+	PCLMULQDQ $0x00, X8, lane \
+	PCLMULQDQ $0x11, X8, X9 \
+	PXOR      next, lane   \
+	PXOR      X9, lane
+
+#define FOLD_INPUT(lane, offset) \
+	MOVOU offset(SI), X10 \
+	FOLD(lane, X10)
+
+// func fold(sum uint64, data []byte, multipliers *[4]uint64, lane *[16]byte)
+TEXT ·fold(SB), NOSPLIT, $0-48
+	MOVQ sum+0(FP), X9
+	MOVQ data_base+8(FP), SI
+	MOVQ data_len+16(FP), CX
+	MOVQ multipliers+32(FP), AX
+	MOVQ lane+40(FP), DI
+
+	MOVOU 0(SI), X0
+	MOVOU 16(SI), X1
+	MOVOU 32(SI), X2
+	MOVOU 48(SI), X3
+	MOVOU 64(SI), X4
+	MOVOU 80(SI), X5
+	MOVOU 96(SI), X6
+	MOVOU 112(SI), X7
+	PXOR  X9, X0
+	MOVOU 0(AX), X8
+
+block:
+	ADDQ $128, SI
+	SUBQ $128, CX
+	JZ   lanes
+	FOLD_INPUT(X0, 0)
+	FOLD_INPUT(X1, 16)
+	FOLD_INPUT(X2, 32)
+	FOLD_INPUT(X3, 48)
+	FOLD_INPUT(X4, 64)
+	FOLD_INPUT(X5, 80)
+	FOLD_INPUT(X6, 96)
+	FOLD_INPUT(X7, 112)
+	JMP  block
+
+lanes:
+	MOVOU 16(AX), X8
+	FOLD(X0, X1)
+	FOLD(X0, X2)
+	FOLD(X0, X3)
+	FOLD(X0, X4)
+	FOLD(X0, X5)
+	FOLD(X0, X6)
+	FOLD(X0, X7)
+	MOVOU X0, 0(DI)
+	RET

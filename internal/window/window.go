@@ -1,0 +1,213 @@
+// Package window is the byte reader under every parser. It shows a stretch of
+// the input as a slice that parsers index directly, counts the offset, and keeps
+// the CRC-64 of what has been read.
+package window
+
+import (
+	"io"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/crc64"
+)
+
+// UnknownSize is the size of a pipe.
+const UnknownSize = -1
+
+// A Reader is a window on an input. The unread bytes are Buf[Pos:], and a parser
+// consumes them by raising Pos. Slices of Buf hold until the next call of a
+// method that reads: Need, Peek, Skip or Read.
+type Reader struct {
+	Buf []byte
+	Pos int
+
+	base    int64  // offset of Buf[0]
+	size    int64  // offset of the input's end, or UnknownSize
+	sum     uint64 // checksum up to the end of Buf
+	err     error  // what follows Buf, once the source has ended
+	source  *source
+	current *block // the block that Buf lies in; nil for spill and FromBytes
+	spill   []byte // holds what is too long for a block's headroom
+}
+
+// New returns a window on the size bytes of src. Knowing the size lets a false
+// length fail without buffering. If src is a window already it is returned as
+// it is, so that one parser can go on where another stopped.
+func New(src io.Reader, size int64) *Reader {
+	if w, ok := src.(*Reader); ok {
+		return w
+	}
+	return &Reader{size: size, source: newSource(src, size)}
+}
+
+// NewAhead is New with reading and checksumming on another goroutine, which
+// Close ends.
+func NewAhead(src io.Reader, size int64) *Reader {
+	w := &Reader{size: size, source: newSource(src, size)}
+	w.source.readAhead()
+	return w
+}
+
+// FromBytes returns a window on data, whose first byte counts as being at offset.
+func FromBytes(data []byte, offset int64) *Reader {
+	w := new(Reader)
+	w.ResetBytes(data, offset)
+	return w
+}
+
+// ResetBytes makes w what FromBytes returns.
+func (w *Reader) ResetBytes(data []byte, offset int64) {
+	*w = Reader{Buf: data, base: offset, size: offset + int64(len(data)), err: io.EOF}
+}
+
+// StartAt says that the first byte of a window not yet read is at offset.
+func (w *Reader) StartAt(offset int64) {
+	w.base = offset
+	if w.size != UnknownSize {
+		w.size += offset
+	}
+}
+
+// Close stops reading ahead. It does not close the source.
+func (w *Reader) Close() {
+	if w.source != nil {
+		w.source.close()
+	}
+}
+
+// Offset returns the offset of the next unread byte.
+func (w *Reader) Offset() int64 { return w.base + int64(w.Pos) }
+
+// Size returns the offset of the input's end, or UnknownSize until that is known.
+func (w *Reader) Size() int64 { return w.size }
+
+// Need makes Buf[Pos:] at least n bytes long. If the input is shorter it returns
+// io.ErrUnexpectedEOF, and if it cannot be read, the source's error. It consumes
+// nothing either way.
+func (w *Reader) Need(n int) error {
+	if len(w.Buf)-w.Pos >= n {
+		return nil
+	}
+	return w.fill(n)
+}
+
+// Peek returns the next n bytes without consuming them, or fewer at the end of
+// the input. Its error is only ever a failure to read.
+func (w *Reader) Peek(n int) ([]byte, error) {
+	for len(w.Buf)-w.Pos < n && w.err == nil {
+		w.extend(n)
+	}
+	rest := w.Buf[w.Pos:]
+	if len(rest) >= n {
+		return rest[:n], nil
+	}
+	if w.err != io.EOF {
+		return rest, w.err
+	}
+	return rest, nil
+}
+
+// Skip consumes n bytes without holding them. Its errors are those of Need. Where
+// the size shows that they are not there it consumes nothing.
+func (w *Reader) Skip(n int64) error {
+	if w.lacks(n) {
+		return io.ErrUnexpectedEOF
+	}
+	for n > int64(len(w.Buf)-w.Pos) {
+		n -= int64(len(w.Buf) - w.Pos)
+		w.Pos = len(w.Buf)
+		if err := w.fill(1); err != nil {
+			return err
+		}
+	}
+	w.Pos += int(n)
+	return nil
+}
+
+// Read implements io.Reader.
+func (w *Reader) Read(p []byte) (int, error) {
+	for w.Pos == len(w.Buf) {
+		if w.err != nil {
+			return 0, w.err
+		}
+		w.extend(1)
+	}
+	n := copy(p, w.Buf[w.Pos:])
+	w.Pos += n
+	return n, nil
+}
+
+// Sum returns the CRC-64 of the bytes consumed. It costs up to a millisecond.
+func (w *Reader) Sum() uint64 {
+	if w.source == nil {
+		return crc64.Update(0, w.Buf[:w.Pos])
+	}
+	return crc64.Undo(w.sum, w.Buf[w.Pos:])
+}
+
+// StopSum says that Sum will not be called again, which saves computing it.
+func (w *Reader) StopSum() {
+	if w.source != nil {
+		w.source.unsummed.Store(true)
+	}
+}
+
+func (w *Reader) lacks(n int64) bool {
+	return w.size != UnknownSize && n > w.size-w.Offset()
+}
+
+func (w *Reader) fill(n int) error {
+	for len(w.Buf)-w.Pos < n {
+		switch {
+		case w.lacks(int64(n)):
+			return io.ErrUnexpectedEOF
+		case w.err != nil:
+			return w.err
+		}
+		w.extend(n)
+	}
+	return nil
+}
+
+// extend joins the next block to the unread bytes, of which want are needed.
+func (w *Reader) extend(want int) {
+	rest := w.Buf[w.Pos:]
+	next, previous := w.source.next(), w.current
+	inSpill := previous == nil && w.Pos == 0
+	w.base += int64(w.Pos)
+	w.Pos, w.sum, w.err = 0, next.sum, next.err
+
+	if len(rest) <= next.start {
+		start := next.start - len(rest)
+		copy(next.data[start:], rest)
+		w.Buf, w.current = next.data[start:], next
+	} else {
+		if !inSpill {
+			w.spill = append(w.spill[:0], rest...)
+		}
+		w.growSpill(want, len(next.data)-next.start)
+		w.spill = append(w.spill, next.data[next.start:]...)
+		w.Buf, w.current = w.spill, nil
+		w.source.release(next)
+	}
+	if previous != nil {
+		w.source.release(previous)
+	}
+	if w.err == io.EOF {
+		w.size = w.base + int64(len(w.Buf))
+	}
+}
+
+// growSpill makes room for more bytes. A length in a file is only a claim, so
+// room for all that are wanted is made only once a good share has arrived.
+func (w *Reader) growSpill(want, more int) {
+	const trustedGrowth = 8
+	have := len(w.spill)
+	if have+more <= cap(w.spill) {
+		return
+	}
+	room := have
+	if want > 2*have && want/trustedGrowth <= have {
+		room = want - have + blockSize
+	}
+	w.spill = slices.Grow(w.spill, max(room, more))
+}
