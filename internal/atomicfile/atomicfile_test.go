@@ -1,0 +1,186 @@
+//go:build unix
+
+package atomicfile
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/rdbkit/rdbkit/internal/disk"
+	"github.com/rdbkit/rdbkit/internal/disk/disktest"
+)
+
+func text(content string) func(io.Writer) error {
+	return func(w io.Writer) error {
+		_, err := io.WriteString(w, content)
+		return err
+	}
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// tree lists the files under dir as name=content.
+func tree(dir string) string {
+	var files []string
+	filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() {
+			content, _ := os.ReadFile(path)
+			files = append(files, path[len(dir)+1:]+"="+string(content))
+		}
+		return nil
+	})
+	return strings.Join(files, " ")
+}
+
+func writeDir(ctx context.Context, path string, options Options, content string) error {
+	dir, err := CreateDir(ctx, path, options)
+	if err != nil {
+		return err
+	}
+	defer dir.Abort()
+	_ = dir.Write("a.rdb", text(content))
+	_ = dir.Write("sub/b.aof", text(content))
+	return dir.Commit()
+}
+
+func TestEveryStepMayFail(t *testing.T) {
+	writeFile := func(ctx context.Context, path string, options Options, content string) error {
+		return Write(ctx, path, options, text(content))
+	}
+	for name, c := range map[string]struct {
+		write         func(context.Context, string, Options, string) error
+		before, after string
+	}{
+		"new file":   {writeFile, "", "out=new"},
+		"old file":   {writeFile, "out=old", "out=new"},
+		"new folder": {writeDir, "", "out/a.rdb=new out/sub/b.aof=new"},
+		"old folder": {writeDir, "out/a.rdb=old out/sub/b.aof=old", "out/a.rdb=new out/sub/b.aof=new"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			disktest.Each(t, func(ctx context.Context, t *testing.T, fault *disktest.Fault) {
+				dir := t.TempDir()
+				path := filepath.Join(dir, "out")
+				if c.before != "" {
+					must(t, c.write(t.Context(), path, Options{}, "old"))
+				}
+				err := c.write(ctx, path, Options{Replace: c.before != ""}, "new")
+				if (err != nil) != (fault.Hit() != "") {
+					t.Fatalf("got %v", err)
+				}
+				got, left, _ := strings.Cut(tree(dir), "temp-")
+				if got = strings.TrimSpace(got); got != c.after && (err == nil || got != c.before) {
+					t.Fatalf("after %v: %s", err, got)
+				}
+				if left != "" && !fault.Kill && got != c.after {
+					t.Fatalf("left behind: %s", left)
+				}
+				must(t, c.write(t.Context(), path, Options{Replace: true}, "new"))
+				if got := tree(dir); got != c.after {
+					t.Fatalf("after a rerun: %s", got)
+				}
+			})
+		})
+	}
+}
+
+func TestRefusals(t *testing.T) {
+	ctx := t.Context()
+	t.Chdir(t.TempDir())
+	must(t, writeDir(ctx, "data/", Options{}, "old"))
+	must(t, os.Link("data/a.rdb", "hard"))
+	must(t, os.Symlink("data/a.rdb", "soft"))
+	must(t, syscall.Mkfifo("fifo", 0o600))
+	guarded := Options{Replace: true, Inputs: []string{"data/a.rdb"}}
+	for want, err := range map[string]error{
+		"hard: file already exists":       Write(ctx, "hard", Options{}, text("new")),
+		"hard: it would replace an input": Write(ctx, "hard", guarded, text("new")),
+		"soft: it would replace an input": Write(ctx, "soft", guarded, text("new")),
+		"fifo: it is not a regular file":  Write(ctx, "fifo", guarded, text("new")),
+		"no/out: no such file":            Write(ctx, "no/out", guarded, text("new")),
+		"data: file already exists":       writeDir(ctx, "data", Options{}, "new"),
+		"data: it would replace an input": writeDir(ctx, "data", guarded, "new"),
+		"which is not a persistence file": writeDir(ctx, ".", Options{Replace: true}, "new"),
+	} {
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+	if got := tree("data"); got != "a.rdb=old sub/b.aof=old" {
+		t.Fatal(got)
+	}
+}
+
+func TestTargetAppearsMeanwhile(t *testing.T) {
+	dir := t.TempDir()
+	path := filepath.Join(dir, "out")
+	out, err := Create(t.Context(), path, Options{})
+	must(t, err)
+	must(t, Write(t.Context(), path, Options{}, text("other")))
+	if err := out.Commit(); !errors.Is(err, fs.ErrExist) || tree(dir) != "out=other" {
+		t.Fatalf("got %v and %s", err, tree(dir))
+	}
+}
+
+func TestCancelledLeavesNothing(t *testing.T) {
+	dir := t.TempDir()
+	ctx, cancel := context.WithCancel(t.Context())
+	err := Write(ctx, filepath.Join(dir, "out"), Options{}, func(io.Writer) error { cancel(); return nil })
+	if !errors.Is(err, context.Canceled) || tree(dir) != "" {
+		t.Fatalf("got %v and %s", err, tree(dir))
+	}
+}
+
+func TestFollowsLinksAndKeepsOwnerAndMode(t *testing.T) {
+	t.Chdir(t.TempDir())
+	must(t, os.Symlink("real", "link"))
+	must(t, Write(t.Context(), "link", Options{}, text("old")))
+	must(t, os.Chmod("real", 0o640))
+	owner := os.Getuid()
+	if owner == 0 {
+		owner = 999
+		must(t, os.Chown("real", owner, owner))
+	}
+	must(t, Write(t.Context(), "link", Options{Replace: true}, text("new")))
+	must(t, os.Mkdir("copy", 0o700))
+	must(t, writeDir(t.Context(), "copy", Options{Like: "real"}, "new"))
+	for path, mode := range map[string]fs.FileMode{"real": 0o640, "copy": 0o750, "copy/sub/b.aof": 0o640} {
+		info, err := os.Lstat(path)
+		must(t, err)
+		if uid := int(info.Sys().(*syscall.Stat_t).Uid); info.Mode().Perm() != mode || uid != owner {
+			t.Errorf("%s has mode %v and owner %d", path, info.Mode(), uid)
+		}
+	}
+	if content, _ := os.ReadFile("real"); string(content) != "new" {
+		t.Fatalf("the link's target holds %q", content)
+	}
+}
+
+func TestOwnerThatCannotBeSet(t *testing.T) {
+	t.Chdir(t.TempDir())
+	must(t, os.WriteFile("model", nil, 0o640))
+	ctx := disk.WithHook(t.Context(), func(step, _ string) error {
+		if step == "chown" {
+			return syscall.EPERM
+		}
+		return nil
+	})
+	if err := Write(ctx, "out", Options{Like: "model", MustOwn: true}, text("")); !errors.Is(err, fs.ErrPermission) {
+		t.Fatalf("got %v", err)
+	}
+	must(t, Write(ctx, "out", Options{Like: "model"}, text("")))
+	if info, _ := os.Stat("out"); info.Mode() != 0o600 {
+		t.Fatalf("another group may read it: %v", info.Mode())
+	}
+}
