@@ -1,0 +1,91 @@
+package engine
+
+import (
+	"math"
+)
+
+// A Failure is the error with which a server answers a command. A loading server
+// logs it and goes on.
+type Failure string
+
+// Error returns the reason.
+func (f Failure) Error() string { return string(f) }
+
+const (
+	errWrongType  Failure = "the key holds another type"
+	errSyntax     Failure = "syntax error"
+	errArity      Failure = "wrong number of arguments"
+	errNotInteger Failure = "a value is not an integer or is out of range"
+	errNotFloat   Failure = "a value is not a valid float"
+	errOverflow   Failure = "the result would overflow"
+	errNoKey      Failure = "no such key"
+	errRange      Failure = "a value is out of range"
+	errExpireTime Failure = "invalid expire time"
+)
+
+// An Unknowable is the reason why a command's effect cannot be worked out
+// without a server, worded to follow the command's name.
+type Unknowable string
+
+// Error returns the reason.
+func (u Unknowable) Error() string { return string(u) }
+
+// is reports whether arg is the lower-case word, in any case.
+func is(arg []byte, word string) bool {
+	if len(arg) != len(word) {
+		return false
+	}
+	for i, c := range arg {
+		if 'A' <= c && c <= 'Z' {
+			c += 'a' - 'A'
+		}
+		if c != word[i] {
+			return false
+		}
+	}
+	return true
+}
+
+// parseInt reads an integer as servers do: no plus sign, blank or leading zero.
+func parseInt(text []byte) (int64, error) {
+	const mostDigits = 19
+	digits := text
+	negative := len(text) > 0 && text[0] == '-'
+	if negative {
+		digits = text[1:]
+	}
+	if len(digits) == 0 || len(digits) > mostDigits || digits[0] == '0' && len(text) > 1 {
+		return 0, errNotInteger
+	}
+	var n uint64
+	for _, c := range digits {
+		if c-'0' > 9 {
+			return 0, errNotInteger
+		}
+		n = n*10 + uint64(c-'0')
+	}
+	switch {
+	case negative && n <= -math.MinInt64:
+		return -int64(n), nil
+	case n <= math.MaxInt64:
+		return int64(n), nil
+	}
+	return 0, errNotInteger
+}
+
+// parseIntIn reads an integer from least to most.
+func parseIntIn(text []byte, least, most int64) (int64, error) {
+	n, err := parseInt(text)
+	if err == nil && (n < least || n > most) {
+		return 0, errRange
+	}
+	return n, err
+}
+
+func addInts(a, b int64) (int64, error) {
+	sum := a + b
+	if (sum > a) != (b > 0) {
+		return 0, errOverflow
+	}
+	return sum, nil
+}

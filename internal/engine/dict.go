@@ -1,0 +1,204 @@
+package engine
+
+import (
+	"encoding/binary"
+	"hash/maphash"
+	"math/bits"
+	"slices"
+)
+
+// A dict maps names to cells by linear probing. It holds the keys of a database
+// and the members of a large collection. A slot is the top of the name's hash
+// above a ref, so probing and growing do not touch the cells.
+type dict struct {
+	arena *arena
+	slots []uint64
+	count int
+	shift uint8 // a hash shifted by this is its first slot
+}
+
+const (
+	refMask     = 1<<refBits - 1
+	fewestSlots = 4
+)
+
+// The seed is random so that no file can be made to collide. No output depends on it.
+var hashSeed = maphash.MakeSeed()
+
+func hashName(name []byte) uint64 { return maphash.Bytes(hashSeed, name) &^ refMask }
+
+func (e *Engine) newDict() dict { return dict{arena: e.arena} }
+
+// An entry is the place of a name in a dict, whether or not the name is there.
+// It holds until another name is added or removed.
+type entry struct {
+	cell cell // nil if the name is absent
+	dict *dict
+	name []byte
+	hash uint64
+	slot int
+}
+
+func (d *dict) find(name []byte) (at entry) {
+	d.locate(&at, name, hashName(name))
+	return at
+}
+
+func (d *dict) locate(at *entry, name []byte, hash uint64) {
+	at.cell, at.dict, at.name, at.hash = nil, d, name, hash
+	if len(d.slots) == 0 {
+		return
+	}
+	for i := int(hash >> d.shift); ; i = (i + 1) & (len(d.slots) - 1) {
+		slot := d.slots[i]
+		if slot == 0 {
+			at.slot = i
+			return
+		}
+		if slot&^refMask == hash {
+			if c := d.arena.cell(ref(slot & refMask)); string(c.name()) == string(name) {
+				at.cell, at.slot = c, i
+				return
+			}
+		}
+	}
+}
+
+// refs returns every cell in the arena's order, which does not depend on the hash.
+func (d *dict) refs() []ref {
+	d.arena.budget.reserve(int64(d.count) * 8)
+	refs := make([]ref, 0, d.count)
+	for _, slot := range d.slots {
+		if slot != 0 {
+			refs = append(refs, ref(slot&refMask))
+		}
+	}
+	slices.Sort(refs)
+	return refs
+}
+
+// release frees every cell and leaves the dict empty.
+func (d *dict) release() {
+	for _, r := range d.refs() {
+		d.arena.free(r)
+	}
+	*d = dict{arena: d.arena}
+}
+
+func (d *dict) clone() dict {
+	twin := dict{arena: d.arena}
+	for _, r := range d.refs() {
+		c := d.arena.cell(r)
+		at := twin.find(c.name())
+		at.set(c.value())
+		if when, ok := c.deadline(); ok {
+			at.setDeadline(when)
+		}
+	}
+	return twin
+}
+
+func (d *dict) rehash(size int) {
+	d.arena.budget.reserve(int64(size) * 8)
+	old := d.slots
+	d.slots, d.shift = make([]uint64, size), uint8(64-bits.TrailingZeros(uint(size)))
+	for _, slot := range old {
+		if slot != 0 {
+			d.slots[d.vacancy(slot&^refMask)] = slot
+		}
+	}
+}
+
+func (d *dict) vacancy(hash uint64) int {
+	i := int(hash >> d.shift)
+	for d.slots[i] != 0 {
+		i = (i + 1) & (len(d.slots) - 1)
+	}
+	return i
+}
+
+func (at *entry) found() bool { return at.cell != nil }
+
+// ref names the entry's cell until its value changes size or it gains a deadline.
+func (at *entry) ref() ref { return ref(at.dict.slots[at.slot] & refMask) }
+
+// set gives the name a value, which must not lie in its own cell, and keeps its deadline.
+func (at *entry) set(value []byte) { copy(at.resize(len(value)), value) }
+
+// resize adds the name if it is absent, and returns its value cut or extended to
+// size bytes. New bytes are not cleared.
+func (at *entry) resize(size int) []byte {
+	if at.cell == nil {
+		at.insert(size, 0)
+		return at.cell.value()
+	}
+	when, timed := at.cell.deadline()
+	start := at.cell.nameEnd()
+	need := start + size
+	if timed {
+		need += deadlineSize
+	}
+	if need > len(at.cell) || need < len(at.cell)/2-cellHeader {
+		at.move(need, min(at.cell.valueEnd(), start+size))
+	}
+	binary.LittleEndian.PutUint32(at.cell[5:], uint32(size))
+	if timed {
+		binary.LittleEndian.PutUint64(at.cell[start+size:], uint64(when))
+	}
+	return at.cell[start : start+size]
+}
+
+func (at *entry) setDeadline(when int64) {
+	end := at.cell.valueEnd()
+	if end+deadlineSize > len(at.cell) {
+		at.move(end+deadlineSize, end)
+	}
+	at.cell[0] |= tagDeadline
+	binary.LittleEndian.PutUint64(at.cell[end:], uint64(when))
+}
+
+func (at *entry) insert(size, slack int) {
+	d := at.dict
+	if d.count >= len(d.slots)/4*3 {
+		d.rehash(max(2*len(d.slots), fewestSlots))
+		at.slot = d.vacancy(at.hash)
+	}
+	r := d.arena.alloc(cellHeader + len(at.name) + size + slack)
+	d.slots[at.slot] = at.hash | uint64(r)
+	d.count++
+	c := d.arena.cell(r)
+	c[0] = 0
+	binary.LittleEndian.PutUint32(c[1:], uint32(len(at.name)))
+	binary.LittleEndian.PutUint32(c[5:], uint32(size))
+	copy(c[cellHeader:], at.name)
+	at.cell = c
+}
+
+// move puts the first keep bytes of the cell in a new one of the given size.
+func (at *entry) move(size, keep int) {
+	a := at.dict.arena
+	r := a.alloc(size)
+	c := a.cell(r)
+	copy(c, at.cell[:keep])
+	a.free(at.ref())
+	at.dict.slots[at.slot], at.cell = at.hash|uint64(r), c
+}
+
+// remove deletes the name, which must be there, and ends the entry's use.
+func (at *entry) remove() {
+	d := at.dict
+	d.arena.free(at.ref())
+	at.cell = nil
+	// Pull back the slots that had probed past the gap.
+	mask, gap := len(d.slots)-1, at.slot
+	for i := (gap + 1) & mask; d.slots[i] != 0; i = (i + 1) & mask {
+		home := int(d.slots[i] &^ refMask >> d.shift)
+		if (i-home)&mask >= (i-gap)&mask {
+			d.slots[gap], gap = d.slots[i], i
+		}
+	}
+	d.slots[gap] = 0
+	if d.count--; d.count < len(d.slots)/16 {
+		d.rehash(len(d.slots) / 4)
+	}
+}

@@ -1,0 +1,3 @@
+package engine
+
+var geoHandlers = map[string]handler{}

@@ -1,0 +1,145 @@
+package engine
+
+import "encoding/binary"
+
+// A database is the content of one numbered database. SWAPDB moves it whole.
+type database struct {
+	keys   dict
+	notes  map[string]*keyNotes
+	bySlot map[uint16][]string // names ever added, kept only once a command has needed slots
+
+	// origin is the number that it had in the base, or flushed. A base key that
+	// no command names shares the fate of its database.
+	origin int
+}
+
+const flushed = -1
+
+// keyNotes holds what few keys have beside a value and a deadline.
+type keyNotes struct {
+	metadata []byte           // attached by modules
+	members  map[string]int64 // KeyDB's member deadlines
+}
+
+// A key is the place of a name in a database. It holds until another key is
+// added to that database or removed from it.
+type key struct {
+	entry
+	db *database
+}
+
+func (k *key) form() form { return form(k.cell[0] & tagForm) }
+
+func (k *key) setForm(f form) { k.cell[0] = k.cell[0]&^tagForm | byte(f) }
+
+func (e *Engine) database(number int) *database {
+	db := e.databases[number]
+	if db == nil {
+		db = &database{keys: e.newDict(), origin: number}
+		e.databases[number] = db
+	}
+	return db
+}
+
+// find looks a name up in the selected database.
+func (e *Engine) find(name []byte) (k key) {
+	k.db = e.db
+	e.db.keys.locate(&k.entry, name, hashName(name))
+	return k
+}
+
+func (db *database) find(name []byte) key { return key{db.keys.find(name), db} }
+
+// object returns the value that a cell points to, or nil if it holds its own.
+func (e *Engine) object(c cell) value {
+	if c == nil || form(c[0]&tagForm) != formObject {
+		return nil
+	}
+	return e.objects.values[binary.LittleEndian.Uint32(c.value())]
+}
+
+// lookup returns the value of a key if it is a T, nil if the key is missing, and
+// otherwise errWrongType.
+func lookup[T value](e *Engine, name []byte) (T, error) {
+	k := e.find(name)
+	v, ok := e.object(k.cell).(T)
+	if !ok && k.found() {
+		return v, errWrongType
+	}
+	return v, nil
+}
+
+// store makes v the value of a key, in place of any other and with no deadline.
+func (e *Engine) store(name []byte, v value) {
+	k := e.find(name)
+	e.vacate(&k)
+	e.putObject(&k, v)
+}
+
+// remove deletes a key, releases its value, and reports whether it was there.
+func (e *Engine) remove(name []byte) bool {
+	k := e.find(name)
+	found := k.found()
+	e.drop(&k)
+	return found
+}
+
+func (e *Engine) drop(k *key) {
+	if k.found() {
+		e.vacate(k)
+		k.remove()
+	}
+}
+
+// vacate strips a key of its value, deadline and notes, ready for a new value.
+func (e *Engine) vacate(k *key) {
+	if !k.found() {
+		return
+	}
+	if k.form() == formObject {
+		e.objects.drop(binary.LittleEndian.Uint32(k.cell.value()))
+	}
+	if k.cell[0]&tagNotes != 0 {
+		delete(k.db.notes, string(k.name))
+	}
+	k.cell[0] = byte(formString)
+}
+
+// shape creates the key if need be, and returns its cell's value at a new size.
+func (k *key) shape(f form, size int) []byte {
+	if !k.found() {
+		k.create(size, 0)
+	}
+	value := k.resize(size)
+	k.setForm(f)
+	return value
+}
+
+func (k *key) create(size, slack int) {
+	k.insert(size, slack)
+	if k.db.bySlot != nil {
+		k.db.indexSlot(k.name)
+	}
+}
+
+// putObject points a key that holds no object at v.
+func (e *Engine) putObject(k *key, v value) {
+	binary.LittleEndian.PutUint32(k.shape(formObject, 4), e.objects.add(v))
+}
+
+func (k *key) notes() *keyNotes {
+	if k.cell[0]&tagNotes == 0 {
+		return nil
+	}
+	return k.db.notes[string(k.name)]
+}
+
+func (k *key) setNotes(notes *keyNotes) {
+	if k.db.notes == nil {
+		k.db.notes = map[string]*keyNotes{}
+	}
+	k.db.notes[string(k.name)] = notes
+	k.cell[0] |= tagNotes
+}
+
+func (db *database) indexSlot(name []byte) {}

@@ -1,0 +1,59 @@
+package engine
+
+import "encoding/binary"
+
+// A small set or hash lies in its key's cell as a run of items, each a size
+// (uvarint) and that many bytes. It becomes a dict past either of these bounds,
+// so a search of it takes bounded time.
+const (
+	mostPackedBytes = 3968
+	mostPackedItems = 512
+)
+
+// nextItem splits the first item from a packed run.
+func nextItem(packed []byte) (item, rest []byte) {
+	size, head := int(packed[0]), 1
+	if size >= 0x80 {
+		long, n := binary.Uvarint(packed)
+		size, head = int(long), n
+	}
+	return packed[head : head+size : head+size], packed[head+size:]
+}
+
+func itemSize(item []byte) int {
+	size := len(item) + 1
+	for n := len(item); n >= 0x80; n >>= 7 {
+		size++
+	}
+	return size
+}
+
+// putItem writes an item at the start of room and returns the rest.
+func putItem(room, item []byte) []byte {
+	head := binary.PutUvarint(room, uint64(len(item)))
+	return room[head+copy(room[head:], item):]
+}
+
+func countItems(packed []byte) (count int) {
+	for ; len(packed) > 0; count++ {
+		_, packed = nextItem(packed)
+	}
+	return count
+}
+
+// splice replaces bytes start to end of a key's packed value by size others,
+// and returns those for the caller to fill.
+func (k *key) splice(f form, start, end, size int) []byte {
+	var packed []byte
+	if k.found() {
+		packed = k.cell.value()
+	}
+	total := len(packed) - (end - start) + size
+	if total < len(packed) {
+		copy(packed[start+size:], packed[end:])
+		return k.shape(f, total)[start : start+size]
+	}
+	grown := k.shape(f, total)
+	copy(grown[start+size:], grown[end:len(packed)])
+	return grown[start : start+size]
+}

@@ -1,0 +1,69 @@
+package engine
+
+// A setView reads a set in either of its forms. It holds until that set changes.
+// The zero setView is the empty set.
+type setView struct {
+	packed []byte
+	large  *dict
+}
+
+// readSet returns a key's set, which is empty if the key is missing.
+func (e *Engine) readSet(name []byte) (setView, error) {
+	k := e.find(name)
+	return e.setOf(&k)
+}
+
+func (e *Engine) setOf(k *key) (setView, error) {
+	switch {
+	case !k.found():
+		return setView{}, nil
+	case k.form() == formSet:
+		return setView{packed: k.cell.value()}, nil
+	}
+	return setView{}, errWrongType
+}
+
+func (s setView) len() int {
+	if s.large != nil {
+		return s.large.count
+	}
+	return countItems(s.packed)
+}
+
+func (s setView) has(member []byte) bool {
+	if s.large != nil {
+		return s.large.find(member).cell != nil
+	}
+	_, end, _ := searchSet(s.packed, member)
+	return end != 0
+}
+
+// all yields the members, which are lent.
+func (s setView) all(yield func(member []byte) bool) {
+	if s.large != nil {
+		for _, r := range s.large.refs() {
+			if !yield(s.large.arena.cell(r).name()) {
+				return
+			}
+		}
+	}
+	for rest := s.packed; len(rest) > 0; {
+		var member []byte
+		if member, rest = nextItem(rest); !yield(member) {
+			return
+		}
+	}
+}
+
+// searchSet returns where a member lies in a packed set. If it is absent, end is
+// zero and passed is the size of the set.
+func searchSet(packed, member []byte) (start, end, passed int) {
+	for rest := packed; len(rest) > 0; passed++ {
+		item, after := nextItem(rest)
+		if string(item) == string(member) {
+			return len(packed) - len(rest), len(packed) - len(after), passed
+		}
+		rest = after
+	}
+	return 0, 0, passed
+}
