@@ -120,6 +120,10 @@ func (in *Instance) start(opts Options) (*Instance, *Refusal) {
 		in.Close()
 		return nil, refusal
 	}
+	if opts.KeepExpired {
+		// Not sooner: a writable replica expires the keys that its own AOF gave a deadline.
+		in.Do("CONFIG", "SET", "replica-read-only", "no")
+	}
 	if opts.KeepExpired && in.Server.Family == server.Valkey {
 		// Even as a replica, Valkey leaves expired fields out of its digest.
 		in.Do("DEBUG", "SET-ACTIVE-EXPIRE", "0")
@@ -154,7 +158,6 @@ func (in *Instance) arguments(opts Options) []string {
 		host, port, err := net.SplitHostPort(in.primary.Addr().String())
 		Must(in.t, err)
 		args = []string{"--replicaof", host, port}
-		config["replica-read-only"] = "no"
 	}
 	maps.Copy(config, opts.Config)
 	for name, value := range config {

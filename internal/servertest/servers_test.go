@@ -131,6 +131,15 @@ func TestServersGiveTheAnswersOfTheCorpus(t *testing.T) {
 	loadsAsListed(t, fixture.Corpus(t))
 }
 
+func TestServersGiveTheAnswersOfTheFixtures(t *testing.T) {
+	loadsAsListed(t, fixture.All(t))
+	for _, s := range All[1:] {
+		if keys := Load(t, s, fixture.D(t), Options{}).Keys(); keys != 1003 {
+			t.Errorf("%s finds %d keys in D", s, keys)
+		}
+	}
+}
+
 func loadsAsListed(t *testing.T, files []fixture.File) {
 	for _, file := range files {
 		if !server.Known(file.Server) {
