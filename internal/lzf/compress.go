@@ -1,0 +1,73 @@
+package lzf
+
+import (
+	"encoding/binary"
+	"math"
+	"math/bits"
+)
+
+const tableBits = 13
+
+// A Compressor holds the table of recent positions. The zero value is ready.
+type Compressor struct {
+	// Positions count on from one input to the next, which spares clearing the table.
+	positions [1 << tableBits]uint32
+	base      uint32
+}
+
+// Compress appends the compressed form of src to dst. The result may be longer
+// than src, and depends on src alone. src must be shorter than 4 GiB.
+func (c *Compressor) Compress(dst, src []byte) []byte {
+	if c.base == 0 || uint64(c.base)+uint64(len(src)) > math.MaxUint32 {
+		*c = Compressor{base: 1}
+	}
+	base := c.base
+	c.base += uint32(len(src))
+
+	literal := 0
+	for at := 0; at+4 <= len(src); {
+		head := binary.LittleEndian.Uint32(src[at:]) << 8
+		slot := &c.positions[head*2654435761>>(32-tableBits)]
+		from := int(*slot) - int(base)
+		*slot = base + uint32(at)
+		if from < 0 || at-from > farthestMatch || binary.LittleEndian.Uint32(src[from:])<<8 != head {
+			at += 1 + (at-literal)>>6 // hurry through what does not compress
+			continue
+		}
+		count := commonPrefix(src[from:], src[at:min(at+longestMatch, len(src))])
+		dst = appendMatch(appendLiterals(dst, src[literal:at]), count, at-from-1)
+		at += count
+		literal = at
+	}
+	return appendLiterals(dst, src[literal:])
+}
+
+// commonPrefix needs earlier to be at least as long as later.
+func commonPrefix(earlier, later []byte) int {
+	n := shortestMatch
+	for ; n+8 <= len(later); n += 8 {
+		if diff := binary.LittleEndian.Uint64(earlier[n:]) ^ binary.LittleEndian.Uint64(later[n:]); diff != 0 {
+			return n + bits.TrailingZeros64(diff)/8
+		}
+	}
+	for n < len(later) && earlier[n] == later[n] {
+		n++
+	}
+	return n
+}
+
+func appendLiterals(dst, literals []byte) []byte {
+	for len(literals) > 0 {
+		n := min(len(literals), longestLiteral)
+		dst = append(append(dst, byte(n-1)), literals[:n]...)
+		literals = literals[n:]
+	}
+	return dst
+}
+
+func appendMatch(dst []byte, count, distance int) []byte {
+	if count -= 2; count < 7 {
+		return append(dst, byte(count<<5|distance>>8), byte(distance))
+	}
+	return append(dst, byte(7<<5|distance>>8), byte(count-7), byte(distance))
+}

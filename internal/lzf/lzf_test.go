@@ -1,0 +1,71 @@
+package lzf
+
+import (
+	"bytes"
+	"math/rand/v2"
+	"strings"
+	"testing"
+)
+
+func TestKnownStreams(t *testing.T) {
+	for _, c := range []struct {
+		name, stream, want string
+	}{
+		{"literal", "\x02abc", "abc"},
+		{"overlapping match", "\x01ab\x60\x01", "abababa"},
+		{"long match", "\x00x\xe0\x5a\x00", strings.Repeat("x", 100)},
+		{"cut literal", "\x05abc", ""},
+		{"cut match", "\x00x\xe0\x5a", ""},
+		{"match before the start", "\x00x\x20\x01", ""},
+	} {
+		sizes := 0
+		for size := range 120 {
+			got, ok := Decompress(nil, []byte(c.stream), size)
+			if ok {
+				sizes++
+			}
+			if ok && string(got) != c.want || ok != Valid([]byte(c.stream), uint64(size)) {
+				t.Errorf("%s, size %d: got %q, %v", c.name, size, got, ok)
+			}
+		}
+		if sizes != min(len(c.want), 1) {
+			t.Errorf("%s: accepted at %d sizes", c.name, sizes)
+		}
+	}
+}
+
+func TestRoundTrip(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	var reused Compressor
+	for range 300 {
+		plain := make([]byte, 1+random.IntN(1<<random.IntN(16)))
+		alphabet := 1 + random.IntN(1<<random.IntN(9))
+		for i := range plain {
+			plain[i] = byte(random.IntN(alphabet))
+		}
+		packed := reused.Compress(nil, plain)
+		if got, ok := Decompress(nil, packed, len(plain)); !ok || !bytes.Equal(got, plain) {
+			t.Fatalf("%d bytes from %d letters did not come back", len(plain), alphabet)
+		}
+		if !bytes.Equal(packed, new(Compressor).Compress(nil, plain)) {
+			t.Fatal("the output depends on earlier inputs")
+		}
+		if alphabet == 1 && len(packed) > len(plain)/50+10 {
+			t.Fatalf("%d equal bytes took %d", len(plain), len(packed))
+		}
+	}
+}
+
+func FuzzLZF(f *testing.F) {
+	f.Add([]byte("\x01ab\x60\x01"), uint16(7))
+	f.Add([]byte("\x00x\xe0\x5a\x00"), uint16(100))
+	f.Fuzz(func(t *testing.T, data []byte, size uint16) {
+		if _, ok := Decompress(nil, data, int(size)); ok != Valid(data, uint64(size)) {
+			t.Fatal("Decompress and Valid disagree")
+		}
+		got, ok := Decompress(nil, new(Compressor).Compress(nil, data), len(data))
+		if len(data) > 0 && (!ok || !bytes.Equal(got, data)) {
+			t.Fatal("round trip failed")
+		}
+	})
+}
