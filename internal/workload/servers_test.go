@@ -1,0 +1,63 @@
+//go:build servers
+
+package workload
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/rdbkit/rdbkit/internal/servertest"
+)
+
+var needAnotherServer = map[string]bool{"migrate": true, "trimslots": true, "cluster|flushslot": true}
+
+func TestServersTakeEveryWriteCommand(t *testing.T) {
+	for _, s := range servertest.All {
+		t.Run(s.String(), func(t *testing.T) {
+			in := servertest.Start(t, s, servertest.Options{})
+			session := On(in, Options{Seed: 1, With: VectorSets | SparseArrays}).Run(6000)
+			succeeded, failures := map[string]bool{}, 0
+			for i, words := range session.Sent {
+				if reply := session.Replies[i]; reply.Failed() {
+					failures++
+					if strings.Contains(reply.Text, "syntax") {
+						t.Errorf("%.30q: %s", words, reply.Text)
+					}
+				} else if reply.Text != "QUEUED" {
+					succeeded[strings.ToLower(words[0])] = true
+					succeeded[strings.ToLower(strings.Join(words[:min(2, len(words))], "|"))] = true
+				}
+			}
+			for _, c := range in.Commands() {
+				if c.Is("write") && !succeeded[c.Name] && !needAnotherServer[c.Name] {
+					t.Errorf("%s never succeeded", c.Name)
+				}
+			}
+			if failures > len(session.Sent)/8 {
+				t.Errorf("%d of %d commands failed", failures, len(session.Sent))
+			}
+		})
+	}
+}
+
+// A workload is of use as a reference only if the server agrees with itself.
+func TestServersLoadTheirOwnFiles(t *testing.T) {
+	for _, s := range servertest.All {
+		t.Run(s.String(), func(t *testing.T) {
+			for seed := range uint64(servertest.Rounds(1)) {
+				in := servertest.Start(t, s, servertest.Options{AOF: true})
+				On(in, Options{Seed: seed, Without: MinusZero}).Run(1500)
+				first := servertest.Load(t, s, in.AOFPath(), servertest.Options{})
+				second := servertest.Load(t, s, in.AOFPath(), servertest.Options{})
+				snapshot := servertest.Load(t, s, in.Save(), servertest.Options{Sanitize: true})
+				servertest.Same(t, first.State(), second.State(), servertest.ConsumerTimes)
+				if in.Keys() < 10 || snapshot.Digest() != in.Digest() {
+					t.Errorf("seed %d: %d keys, digest %s, from the snapshot %s", seed, in.Keys(), in.Digest(), snapshot.Digest())
+				}
+				for _, each := range []*servertest.Instance{in, first, second, snapshot} {
+					each.Close()
+				}
+			}
+		})
+	}
+}
