@@ -15,26 +15,31 @@ func TestServersTakeEveryWriteCommand(t *testing.T) {
 	for _, s := range servertest.All {
 		t.Run(s.String(), func(t *testing.T) {
 			in := servertest.Start(t, s, servertest.Options{})
-			session := On(in, Options{Seed: 1, With: VectorSets | SparseArrays}).Run(6000)
-			succeeded, failures := map[string]bool{}, 0
-			for i, words := range session.Sent {
-				if reply := session.Replies[i]; reply.Failed() {
-					failures++
-					if strings.Contains(reply.Text, "syntax") {
-						t.Errorf("%.30q: %s", words, reply.Text)
-					}
-				} else if reply.Text != "QUEUED" {
-					succeeded[strings.ToLower(words[0])] = true
-					succeeded[strings.ToLower(strings.Join(words[:min(2, len(words))], "|"))] = true
-				}
-			}
+			missing := map[string]bool{}
 			for _, c := range in.Commands() {
-				if c.Is("write") && !succeeded[c.Name] && !needAnotherServer[c.Name] {
-					t.Errorf("%s never succeeded", c.Name)
+				if c.Is("write") && !needAnotherServer[c.Name] {
+					missing[c.Name] = true
 				}
 			}
-			if failures > len(session.Sent)/8 {
-				t.Errorf("%d of %d commands failed", failures, len(session.Sent))
+			session := On(in, Options{Seed: 1, With: VectorSets | SparseArrays})
+			sent, failures := 0, 0
+			for round := 0; round < 50 && len(missing) > 0; round++ { // flushes are rare
+				session.Run(1000)
+				for ; sent < len(session.Sent); sent++ {
+					words, reply := session.Sent[sent], session.Replies[sent]
+					switch {
+					case reply.Failed() && strings.Contains(reply.Text, "syntax"):
+						t.Errorf("%.30q: %s", words, reply.Text)
+					case reply.Failed():
+						failures++
+					case reply.Text != "QUEUED":
+						delete(missing, strings.ToLower(words[0]))
+						delete(missing, strings.ToLower(strings.Join(words[:min(2, len(words))], "|")))
+					}
+				}
+			}
+			if len(missing) > 0 || failures > sent/8 {
+				t.Errorf("%d of %d commands failed; never succeeded: %v", failures, sent, missing)
 			}
 		})
 	}
