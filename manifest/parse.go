@@ -16,7 +16,8 @@ const longestLine = 1024
 
 // Parse reads a manifest; name is what errors call it. An Error means that a
 // server refuses to start with it, and gives the line and the server's own words.
-// Comments and unknown keys are dropped, as they are when a server rewrites it.
+// Where Redis and Valkey differ (text straight after a closing quote) it follows
+// Redis. Comments and unknown keys are dropped, as when a server rewrites it.
 func Parse(src io.Reader, name string) (*Manifest, error) {
 	data, err := io.ReadAll(io.LimitReader(src, limits.ManifestSize+1))
 	if err != nil {
@@ -65,7 +66,7 @@ func parseLine(line []byte) (File, *refusal) {
 	words, ok := ctext.Split(trim(line))
 	switch {
 	case !ok:
-		return File{}, refuse(reasonFormat, "a quote is left open, or text follows it without a blank")
+		return File{}, refuse(reasonFormat, "a quote is left open, or text follows it without a blank (which only Valkey 9 allows)")
 	case len(words) == 0:
 		return File{}, refuse(reasonFormat, "the line is blank")
 	case strings.HasPrefix(words[0], "#") && (len(words) < 6 || len(words)%2 != 0):
