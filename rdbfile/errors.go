@@ -1,0 +1,69 @@
+package rdbfile
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/server"
+)
+
+// An Error is a fault in the content of a file, with its place. Any other error
+// from a Reader is the source's own, or a stated limit.
+type Error = damage.Error
+
+// A Cause is the class of an Error, which unwraps to it.
+type Cause = damage.Cause
+
+// The causes, for errors.Is.
+const (
+	ErrTruncated   = damage.Truncated
+	ErrMalformed   = damage.Malformed
+	ErrChecksum    = damage.Checksum
+	ErrDuplicate   = damage.Duplicate
+	ErrUnsupported = damage.Unsupported // a newer format, which may well be sound
+)
+
+// A Server names a release line, such as {"redis", 7, 4}. The zero Server is unknown.
+type Server = server.Server
+
+// fail records the reader's first error. Later reads are harmless and their
+// results unused, so decoders need to look at the error only where they loop.
+func (r *Reader) fail(cause Cause, at int64, detail string) {
+	if r.err != nil {
+		return
+	}
+	fault := &Error{File: r.options.Name, Offset: r.record.Offset, ErrorOffset: at, Cause: cause, Detail: detail}
+	if r.named {
+		fault.Key = append([]byte{}, r.record.Key...)
+	}
+	if r.outer != nil {
+		fault.ErrorOffset = fault.Offset
+	}
+	r.err = fault
+}
+
+func (r *Reader) malformed(at int64, format string, args ...any) {
+	if r.err == nil {
+		r.fail(ErrMalformed, at, fmt.Sprintf(format, args...))
+	}
+}
+
+func (r *Reader) repeated(at int64, what string, name []byte) {
+	r.fail(ErrDuplicate, at, fmt.Sprintf("%s %s occurs twice", what, damage.Quote(name)))
+}
+
+// failRead records why the window could not give the bytes that were asked for.
+func (r *Reader) failRead(err error) {
+	switch {
+	case r.err != nil:
+	case err != io.ErrUnexpectedEOF:
+		r.err = err
+	case r.outer != nil:
+		r.malformed(0, "a record runs past the end of its compressed block")
+	case r.in.Size() == r.record.Offset:
+		r.fail(ErrTruncated, r.in.Size(), "the file ends before its end marker and checksum")
+	default:
+		r.fail(ErrTruncated, r.in.Size(), "the file ends inside this record")
+	}
+}

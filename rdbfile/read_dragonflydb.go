@@ -1,0 +1,226 @@
+package rdbfile
+
+import (
+	"bytes"
+	"encoding/json"
+	"io"
+	"math/bits"
+	"strconv"
+
+	"github.com/klauspost/compress/zstd"
+	"github.com/pierrec/lz4/v4"
+
+	"github.com/rdbkit/rdbkit/internal/limits"
+	"github.com/rdbkit/rdbkit/internal/packed"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/window"
+)
+
+// dragonflyState follows records that do not lie in the file as they are: those
+// in a compressed block, and large values that come in pieces between others.
+// Such records have the offset of their block or first piece.
+type dragonflyState struct {
+	outer       *window.Reader // the file, while Reader.in is a block
+	blockOffset int64
+	pieces      []*splitValue
+	piecesByID  map[uint32]*splitValue
+}
+
+// A splitValue gathers a record's pieces. Nothing marks the last, so it is
+// decoded at the end of the file.
+type splitValue struct {
+	offset int64
+	db     int
+	data   []byte
+}
+
+func dragonflyLayouts() map[byte]*layout {
+	return map[byte]*layout{
+		rdbcode.DragonflyJSON: foreign((*Reader).copyText),
+		rdbcode.DragonflyHashTTL: counted(TypeHash, EncodingHashtable, func(r *Reader) {
+			r.element.Name = r.elementText(&r.name, true)
+			r.element.Value = r.elementText(&r.value, true)
+			r.readDragonflyDeadline()
+		}),
+		rdbcode.DragonflySetTTL: counted(TypeSet, EncodingHashtable, func(r *Reader) {
+			r.element.Name = r.elementText(&r.name, true)
+			r.readDragonflyDeadline()
+		}),
+		rdbcode.DragonflyBloom:      foreign(func(r *Reader) { r.copyBloomFilter(r.copyText) }),
+		rdbcode.DragonflyBloomParts: foreign(func(r *Reader) { r.copyBloomFilter(r.copyInParts) }),
+		rdbcode.DragonflySketch:     foreign((*Reader).copySketch),
+		rdbcode.DragonflyTopK:       foreign((*Reader).copyTopK),
+		rdbcode.DragonflyCuckoo: foreign(func(r *Reader) {
+			r.copyLengths(6)
+			r.copyEach(r.copyInParts)
+		}),
+	}
+}
+
+// oldJSONOr is the layout of type 20 under an old header: early Dragonfly
+// releases used it for JSON text, which no listpack resembles.
+func oldJSONOr(set *layout) *layout {
+	either := *set
+	either.open = func(r *Reader) bool {
+		r.copied = r.copied[:0]
+		at := r.readContainer(func(pack *packed.Container, data []byte) *packed.Fault {
+			if !json.Valid(data) {
+				return pack.DecodeListpack(data)
+			}
+			r.copied = append(rdbcode.AppendLength(r.copied, uint64(len(data))), data...)
+			return pack.DecodeBare(data)
+		})
+		if len(r.copied) == 0 {
+			return r.checkContainer(at, 1)
+		}
+		r.layout = dragonflyTypes[rdbcode.DragonflyJSON]
+		r.record.Type, r.record.Encoding, r.record.Code = TypeForeign, EncodingOpaque, rdbcode.DragonflyJSON
+		r.left, r.record.Len = 1, 1
+		return true
+	}
+	return &either
+}
+
+// readDragonflyDeadline reads decimal seconds since February 2023, or -1.
+func (r *Reader) readDragonflyDeadline() {
+	const epoch = 1675209600
+	at := r.in.Offset()
+	seconds, err := strconv.ParseInt(string(r.lendText(&r.digits)), 10, 40)
+	if err != nil {
+		r.malformed(at, "a member's deadline is not a number")
+	}
+	r.element.Deadline, r.element.HasDeadline = (epoch+seconds)*1000, seconds != -1
+}
+
+func (r *Reader) copyLengths(n int) {
+	for range n {
+		r.copyLength()
+	}
+}
+
+func (r *Reader) copyBloomFilter(copyBits func()) {
+	r.copyLength()
+	r.copyFixed(16)
+	r.copyLengths(3)
+	r.copyEach(func() {
+		r.copyLength()
+		copyBits()
+	})
+}
+
+// copyInParts copies a total size and the parts that add up to it.
+func (r *Reader) copyInParts() {
+	for left := r.copyLength(); left > 0 && r.err == nil; {
+		at, size := r.in.Offset(), r.copyLength()
+		if size == 0 || size > left {
+			r.malformed(at, "a part of %d bytes stands where %d are left", size, left)
+		}
+		r.copyFixed(size)
+		left -= size
+	}
+}
+
+func (r *Reader) copySketch() {
+	at, width, depth := r.in.Offset(), r.copyLength(), r.copyLength()
+	r.copyLength()
+	overflow, counters := bits.Mul64(width, depth)
+	if overflow != 0 || counters >= 1<<60 {
+		r.malformed(at, "a sketch cannot be %d by %d", width, depth)
+	}
+	r.copyFixed(8 * counters)
+}
+
+func (r *Reader) copyTopK() {
+	r.copyLengths(4)
+	r.copyFixed(8)
+	r.copyEach(func() {
+		r.copyText()
+		r.copyLength()
+	})
+	r.copyFixed(r.copyLength())
+}
+
+func (r *Reader) readDragonflyOpcode(code byte) outcome {
+	switch code {
+	case rdbcode.DragonflyKeyFlags:
+		const hasMemcachedFlags = 2
+		if r.uint32()&hasMemcachedFlags != 0 {
+			r.uint32()
+		}
+		return gotPrefix
+	case rdbcode.DragonflySyncEnd, rdbcode.DragonflyJournalOffset:
+		r.uint64()
+	case rdbcode.DragonflyJournal:
+		r.length()
+		r.skipBody(r.textHeader())
+	case rdbcode.DragonflyZstd, rdbcode.DragonflyLZ4:
+		r.enterCompressedBlock(code)
+		return gotBlock
+	case rdbcode.DragonflyPiece:
+		r.readPiece()
+		return gotBlock
+	default:
+		r.failUnknownCode(code)
+	}
+	r.record.Kind = KindHint
+	return gotRecord
+}
+
+func (r *Reader) enterCompressedBlock(code byte) {
+	at := r.in.Offset()
+	if r.outer != nil {
+		r.malformed(at, "a compressed block holds another")
+	}
+	frame := bytes.NewReader(r.lendText(&r.value))
+	if r.err != nil {
+		return
+	}
+	var plain io.Reader = lz4.NewReader(frame)
+	if code == rdbcode.DragonflyZstd {
+		decoder, err := zstd.NewReader(frame, zstd.WithDecoderConcurrency(1))
+		if err != nil {
+			r.err = err
+			return
+		}
+		defer decoder.Close()
+		plain = decoder
+	}
+	data, err := io.ReadAll(io.LimitReader(plain, limits.Element+1))
+	switch {
+	case err != nil:
+		r.malformed(at, "a compressed block is invalid: %v", err)
+	case len(data) > limits.Element:
+		r.failLimit()
+	default:
+		r.enterBlock(r.record.Offset, data)
+	}
+}
+
+func (r *Reader) enterBlock(offset int64, data []byte) {
+	r.outer, r.in, r.blockOffset = r.in, window.FromBytes(data, 0), offset
+}
+
+func (r *Reader) leaveBlockAtEnd() {
+	if r.in.Pos == len(r.in.Buf) {
+		r.in, r.outer = r.outer, nil
+	}
+}
+
+func (r *Reader) readPiece() {
+	id, size := r.uint32(), r.uint32()
+	if len(r.pieces) == 0 {
+		r.piecesByID = map[uint32]*splitValue{}
+	}
+	value := r.piecesByID[id]
+	if value == nil {
+		value = &splitValue{offset: r.record.Offset, db: r.db}
+		r.piecesByID[id], r.pieces = value, append(r.pieces, value)
+	}
+	value.data = append(value.data, r.take(uint64(size))...)
+}
+
+func (r *Reader) enterSplitValue() {
+	value := r.pieces[0]
+	r.pieces, r.piecesByID, r.db = r.pieces[1:], map[uint32]*splitValue{}, value.db
+	r.enterBlock(value.offset, value.data)
+}

@@ -1,0 +1,149 @@
+package rdbfile
+
+import (
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+)
+
+// Values of PendingEntry.Consumer that are not an index.
+const (
+	releasedEntry  = -1
+	unclaimedEntry = -2 // only while its group is being read
+)
+
+// readGroup reads a name, the last delivered ID, the entries read, the pending
+// list, the consumers and, in type 27, the released entries.
+func (r *Reader) readGroup() {
+	s, at := &r.stream, r.in.Offset()
+	group := &s.group
+	*group = StreamGroup{Name: r.newText(), LastID: r.streamID(), Pending: group.Pending[:0]}
+	if s.groupNames == nil {
+		s.groupNames = map[string]bool{}
+	}
+	r.checkNewName(s.groupNames, at, "group", group.Name)
+	if r.record.Code >= rdbcode.Stream2 {
+		group.EntriesRead = int64(r.length())
+	} else {
+		group.EntriesRead = estimateEntriesRead(&s.info, group.LastID)
+	}
+	r.readPendingList(group)
+	names := map[string]bool{}
+	for n := r.length(); n > 0 && r.err == nil; n-- {
+		r.readConsumer(group, names)
+	}
+	if r.record.Code >= rdbcode.Stream5 {
+		r.readReleased(group)
+	}
+	for _, pending := range group.Pending {
+		if pending.Consumer == unclaimedEntry {
+			r.malformed(at, "pending entry %s belongs to no consumer", pending.ID)
+			break
+		}
+	}
+	r.element.Kind, r.element.Group = ElemStreamGroup, group
+}
+
+func (r *Reader) checkNewName(seen map[string]bool, at int64, what string, name []byte) {
+	if seen[string(name)] {
+		r.repeated(at, what, name)
+	}
+	seen[string(name)] = true
+}
+
+// estimateEntriesRead does what a server does for a group of type 15, which
+// has no such counter and no record of deletions.
+func estimateEntriesRead(info *StreamInfo, delivered StreamID) int64 {
+	toLast, toFirst := delivered.Compare(info.LastID), delivered.Compare(info.FirstID)
+	switch {
+	case info.EntriesAdded == 0:
+		return 0
+	case toLast == 0:
+		return int64(info.EntriesAdded)
+	case toLast < 0 && toFirst < 0:
+		return 0
+	case toLast < 0 && toFirst == 0:
+		return 1
+	}
+	return -1
+}
+
+func (r *Reader) readPendingList(group *StreamGroup) {
+	at := r.in.Offset()
+	for n := r.length(); n > 0 && r.err == nil; n-- {
+		group.Pending = append(group.Pending, PendingEntry{r.rawID(), r.millis(), r.length(), unclaimedEntry})
+	}
+	slices.SortFunc(group.Pending, func(a, b PendingEntry) int { return a.ID.Compare(b.ID) })
+	for i := 1; i < len(group.Pending); i++ {
+		if id := group.Pending[i].ID; id == group.Pending[i-1].ID {
+			r.repeated(at, "pending entry", []byte(id.String()))
+			return
+		}
+	}
+}
+
+// readPendingID reads an ID that must be in the pending list, and returns its entry or nil.
+func (r *Reader) readPendingID(group *StreamGroup) *PendingEntry {
+	at, id := r.in.Offset(), r.rawID()
+	i, found := slices.BinarySearchFunc(group.Pending, id, func(p PendingEntry, id StreamID) int { return p.ID.Compare(id) })
+	if !found {
+		r.malformed(at, "entry %s is not in its group's pending list", id)
+		return nil
+	}
+	return &group.Pending[i]
+}
+
+func (r *Reader) readConsumer(group *StreamGroup, names map[string]bool) {
+	at, index := r.in.Offset(), len(group.Consumers)
+	consumer := Consumer{Name: r.newText(), SeenTime: r.millis()}
+	r.checkNewName(names, at, "consumer", consumer.Name)
+	consumer.ActiveTime = consumer.SeenTime
+	if r.record.Code >= rdbcode.Stream3 {
+		consumer.ActiveTime = r.millis()
+	}
+	group.Consumers = append(group.Consumers, consumer)
+	for n := r.length(); n > 0 && r.err == nil; n-- {
+		pending := r.readPendingID(group)
+		switch {
+		case pending == nil:
+			return
+		case pending.Consumer == index:
+			r.repeated(at, "a consumer's pending entry", []byte(pending.ID.String()))
+		case pending.Consumer != unclaimedEntry:
+			r.record.Quirks |= QuirkLooseStream
+		}
+		pending.Consumer = index
+	}
+}
+
+func (r *Reader) readReleased(group *StreamGroup) {
+	for n := r.length(); n > 0 && r.err == nil; n-- {
+		switch at, pending := r.in.Offset(), r.readPendingID(group); {
+		case pending == nil:
+		case pending.Consumer >= 0:
+			r.malformed(at, "released entry %s still belongs to a consumer", pending.ID)
+		case pending.Consumer == unclaimedEntry:
+			pending.Consumer, group.Released = releasedEntry, append(group.Released, pending.ID)
+		}
+	}
+}
+
+func (r *Reader) readIdempotency() {
+	const longestWindow, largestSize = 86400, 10000
+	at := r.in.Offset()
+	state := &Idempotency{Window: r.length(), MaxSize: r.length()}
+	if state.Window < 1 || state.Window > longestWindow || state.MaxSize < 1 || state.MaxSize > largestSize {
+		r.malformed(at, "an idempotency window of %d seconds and %d IDs is out of range", state.Window, state.MaxSize)
+	}
+	names := map[string]bool{}
+	for n := r.length(); n > 0 && r.err == nil; n-- {
+		at, producer := r.in.Offset(), Producer{Name: r.newText()}
+		r.checkNewName(names, at, "producer", producer.Name)
+		for ids := r.length(); ids > 0 && r.err == nil; ids-- {
+			producer.IDs = append(producer.IDs, IdempotentID{r.newText(), r.streamID()})
+		}
+		state.Producers = append(state.Producers, producer)
+	}
+	state.Added, state.Duplicates = r.length(), r.length()
+	r.element.Kind, r.element.Idempotency = ElemIdempotency, state
+}

@@ -1,0 +1,129 @@
+package rdbfile
+
+import (
+	"math"
+
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/scoretext"
+)
+
+var stringEncodings = [...]Encoding{formRaw: EncodingRaw, formInt: EncodingInt, formLZF: EncodingLZF}
+
+func (r *Reader) openString() bool {
+	r.text, r.left = r.textHeader(), 1
+	r.record.Encoding = stringEncodings[r.text.form]
+	r.record.Len = r.text.size()
+	r.record.PlainSize = r.record.Len
+	return true
+}
+
+func (r *Reader) nextOfString() bool {
+	if r.left == 0 {
+		return false
+	}
+	r.left = 0
+	if r.skipping {
+		r.skipBody(r.text)
+		return false
+	}
+	r.element.Value = r.textBody(r.text, &r.value)
+	return true
+}
+
+// counted is the layout of a count and that many items.
+func counted(valueType Type, encoding Encoding, readItem func(*Reader)) *layout {
+	return &layout{valueType, encoding, (*Reader).openCounted, func(r *Reader) bool {
+		if r.left == 0 {
+			return false
+		}
+		r.left--
+		readItem(r)
+		return true
+	}}
+}
+
+func (r *Reader) openCounted() bool {
+	r.left = r.length()
+	r.record.Len = int64(min(r.left, math.MaxInt64))
+	return r.left > 0
+}
+
+func (r *Reader) readListItem()  { r.element.Value = r.elementText(&r.value, false) }
+func (r *Reader) readSetMember() { r.element.Name = r.elementText(&r.name, false) }
+
+func (r *Reader) readField() {
+	r.element.Name = r.elementText(&r.name, true)
+	r.element.Value = r.elementText(&r.value, false)
+}
+
+func (r *Reader) readBinaryScored() {
+	r.element.Name = r.elementText(&r.name, true)
+	r.setScore(r.in.Offset(), math.Float64frombits(r.uint64()))
+}
+
+// readTextScored reads a score as a size byte and text; three sizes stand alone.
+func (r *Reader) readTextScored() {
+	r.element.Name = r.elementText(&r.name, true)
+	at := r.in.Offset()
+	switch size := r.uint8(); size {
+	case 253:
+		r.setScore(at, math.NaN())
+	case 254:
+		r.setScore(at, math.Inf(1))
+	case 255:
+		r.setScore(at, math.Inf(-1))
+	default:
+		score, ok := scoretext.ParseStored(r.take(uint64(size)))
+		if !ok {
+			score = math.NaN()
+		}
+		r.setScore(at, score)
+	}
+}
+
+func (r *Reader) setScore(at int64, score float64) {
+	if math.IsNaN(score) {
+		r.malformed(at, "a score is not a number")
+	}
+	r.element.Score = score
+}
+
+// afterEarliestDeadline is the layout of a time followed by what inner reads.
+func afterEarliestDeadline(inner *layout) *layout {
+	outer := *inner
+	outer.open = func(r *Reader) bool {
+		at := r.in.Offset()
+		r.earliest = r.millis()
+		if r.record.Code == rdbcode.HashTTL && uint64(r.earliest) > rdbcode.LastFieldDeadline+1 {
+			r.malformed(at, "the earliest field deadline, %d, is out of range", r.earliest)
+		}
+		return inner.open(r)
+	}
+	return &outer
+}
+
+// readRedisTimedField reads a deadline (0 for none), a field and a value.
+func (r *Reader) readRedisTimedField() {
+	at := r.in.Offset()
+	if deadline := r.length(); deadline != 0 {
+		if r.record.Code == rdbcode.HashTTL {
+			deadline += uint64(r.earliest) - 1
+		}
+		if deadline > rdbcode.LastFieldDeadline {
+			r.malformed(at, "the field deadline %d is out of range", deadline)
+		}
+		r.element.Deadline, r.element.HasDeadline = int64(deadline), true
+	}
+	r.readField()
+}
+
+// readValkeyTimedField reads a field, a value and a deadline (-1 for none).
+func (r *Reader) readValkeyTimedField() {
+	r.element.Name = r.elementText(&r.name, true)
+	r.element.Value = r.elementText(&r.value, true)
+	deadline := r.millis()
+	if deadline < -1 {
+		r.malformed(r.in.Offset()-8, "the field deadline %d is out of range", deadline)
+	}
+	r.element.Deadline, r.element.HasDeadline = deadline, deadline != -1
+}

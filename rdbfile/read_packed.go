@@ -1,0 +1,175 @@
+package rdbfile
+
+import (
+	"bytes"
+	"math"
+
+	"github.com/rdbkit/rdbkit/internal/packed"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/scoretext"
+)
+
+type decodeFunc func(*packed.Container, []byte) *packed.Fault
+
+// readContainer reads a string and decodes it into r.pack. It returns where the string began.
+func (r *Reader) readContainer(decode decodeFunc) int64 {
+	at := r.in.Offset()
+	header := r.textHeader()
+	data := r.textBody(header, &r.value)
+	r.packAt = 0
+	r.record.PlainSize += int64(len(data))
+	if fault := decode(&r.pack, data); fault != nil {
+		if header.form == formRaw {
+			at = r.in.Offset() - int64(len(data)-fault.At)
+		}
+		r.malformed(at, "%s", fault.Reason)
+	}
+	if r.pack.LongBacklen {
+		r.record.Quirks |= QuirkLongBacklen
+	}
+	if r.pack.ShortBacklen {
+		r.record.Quirks |= QuirkShortBacklen
+	}
+	return at
+}
+
+// inOneString is the layout of a collection that is one packed container.
+func inOneString(valueType Type, encoding Encoding, decode decodeFunc) *layout {
+	stride := 1 // entries to an element
+	switch {
+	case encoding == EncodingListpackEx:
+		stride = 3
+	case valueType == TypeHash || valueType == TypeZSet:
+		stride = 2
+	}
+	open := func(r *Reader) bool { return r.checkContainer(r.readContainer(decode), stride) }
+	return &layout{valueType, encoding, open, func(r *Reader) bool { return r.nextOfContainer(stride) }}
+}
+
+// checkContainer validates r.pack as a collection, and reports whether it has an element.
+func (r *Reader) checkContainer(at int64, stride int) bool {
+	record := &r.record
+	record.Len = int64(r.pack.Len() / stride)
+	if r.pack.Len()%stride != 0 {
+		r.malformed(at, "%d entries do not make whole groups of %d", r.pack.Len(), stride)
+	}
+	if r.err != nil || record.Type == TypeList || record.Encoding == EncodingIntset {
+		return record.Len > 0
+	}
+	if i := r.pack.FirstRepeat(stride); i >= 0 {
+		what := "member"
+		if record.Type == TypeHash {
+			what = "field"
+		}
+		r.repeated(at, what, r.pack.Text(i, &r.digits))
+	}
+	switch {
+	case record.Type == TypeZSet && !r.scoresAscend():
+		record.Quirks |= QuirkDisordered
+	case record.Encoding == EncodingListpackEx:
+		r.checkFieldDeadlines(at)
+	}
+	return record.Len > 0
+}
+
+func (r *Reader) scoresAscend() bool {
+	previous := math.Inf(-1)
+	for i := 1; i < r.pack.Len(); i += 2 {
+		score, ok := r.packedScore(i)
+		if !ok || score < previous {
+			return false
+		}
+		if score == previous && i > 1 {
+			r.digits = r.digits[:0]
+			if bytes.Compare(r.pack.Text(i-3, &r.digits), r.pack.Text(i-1, &r.digits)) > 0 {
+				return false
+			}
+		}
+		previous = score
+	}
+	return true
+}
+
+func (r *Reader) packedScore(i int) (float64, bool) {
+	if whole, ok := r.pack.Int(i); ok {
+		return float64(whole), true
+	}
+	return scoretext.ParseStored(r.pack.Text(i, &r.digits))
+}
+
+// checkFieldDeadlines wants every third entry in rising order, then those of 0 (none).
+func (r *Reader) checkFieldDeadlines(at int64) {
+	var previous int64
+	for i := 2; i < r.pack.Len(); i += 3 {
+		deadline, _ := r.pack.Int(i)
+		if !r.pack.IsNumber(i) || deadline < 0 || deadline > rdbcode.LastFieldDeadline {
+			r.malformed(at, "a field deadline is not a number, or is out of range")
+		}
+		if deadline == 0 {
+			deadline = math.MaxInt64
+		}
+		if deadline < previous {
+			r.malformed(at, "field deadlines are out of order")
+		}
+		previous = deadline
+	}
+}
+
+func (r *Reader) nextOfContainer(stride int) bool {
+	i, element := r.packAt, &r.element
+	if r.skipping || i == r.pack.Len() {
+		return false
+	}
+	r.packAt += stride
+	r.digits = r.digits[:0]
+	first := r.pack.Text(i, &r.digits)
+	switch r.record.Type {
+	case TypeList:
+		element.Value = first
+	case TypeZSet:
+		element.Name = first
+		element.Score, _ = r.packedScore(i + 1)
+	case TypeHash:
+		element.Name, element.Value = first, r.pack.Text(i+1, &r.digits)
+		if stride == 3 {
+			element.Deadline, _ = r.pack.Int(i + 2)
+			element.HasDeadline = element.Deadline != 0
+		}
+	default:
+		element.Name = first
+	}
+	return true
+}
+
+// A quicklist is a count of nodes, each a packed container or one bare element.
+func (r *Reader) openQuicklist() bool {
+	r.left, r.items, r.record.Len = r.length(), 0, -1
+	return r.readListNode()
+}
+
+// readListNode reads up to the next node that is not empty, if there is one.
+func (r *Reader) readListNode() bool {
+	for ; r.left > 0 && r.err == nil; r.left-- {
+		at := r.in.Offset()
+		if r.record.Code == rdbcode.Quicklist {
+			r.readContainer((*packed.Container).DecodeZiplist)
+		} else if kind := r.length(); kind == rdbcode.NodePacked {
+			r.readContainer((*packed.Container).DecodeListpack)
+		} else if kind == rdbcode.NodePlain {
+			r.readContainer((*packed.Container).DecodeBare)
+		} else {
+			r.malformed(at, "a list node is of the unknown kind %d", kind)
+		}
+		if r.pack.Len() > 0 {
+			r.left--
+			r.items += int64(r.pack.Len())
+			return true
+		}
+	}
+	r.record.Len = r.items
+	return false
+}
+
+func (r *Reader) nextOfQuicklist() bool {
+	return r.nextOfContainer(1) || r.readListNode() && r.err == nil && (r.skipping || r.nextOfContainer(1))
+}

@@ -1,0 +1,227 @@
+package rdbfile
+
+import (
+	"encoding/binary"
+	"math"
+	"strconv"
+
+	"github.com/rdbkit/rdbkit/internal/limits"
+	"github.com/rdbkit/rdbkit/internal/lzf"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+)
+
+var zeros [16]byte
+
+// fixed consumes n bytes, at most 16.
+func (r *Reader) fixed(n int) []byte {
+	in := r.in
+	if in.Pos+n > len(in.Buf) && !r.need(n) {
+		return zeros[:n]
+	}
+	in.Pos += n
+	return in.Buf[in.Pos-n : in.Pos]
+}
+
+func (r *Reader) need(n int) bool {
+	if r.err == nil {
+		if err := r.in.Need(n); err != nil {
+			r.failRead(err)
+		}
+	}
+	return r.err == nil
+}
+
+func (r *Reader) uint8() byte {
+	in := r.in
+	if in.Pos >= len(in.Buf) && !r.need(1) {
+		return 0
+	}
+	in.Pos++
+	return in.Buf[in.Pos-1]
+}
+
+func (r *Reader) uint32() uint32 { return binary.LittleEndian.Uint32(r.fixed(4)) }
+func (r *Reader) uint64() uint64 { return binary.LittleEndian.Uint64(r.fixed(8)) }
+func (r *Reader) millis() int64  { return int64(r.uint64()) }
+
+// length reads a number of 6, 14, 32 or 64 bits; its first byte says which.
+func (r *Reader) length() uint64 {
+	first := r.uint8()
+	if first < 0x40 {
+		return uint64(first)
+	}
+	return r.longLength(first)
+}
+
+func (r *Reader) longLength(first byte) uint64 {
+	switch {
+	case first < 0x80:
+		return uint64(first&0x3f)<<8 | uint64(r.uint8())
+	case first == rdbcode.Len32:
+		return uint64(binary.BigEndian.Uint32(r.fixed(4)))
+	case first == rdbcode.Len64:
+		return binary.BigEndian.Uint64(r.fixed(8))
+	}
+	r.malformed(r.in.Offset()-1, "byte %#02x cannot begin a length", first)
+	return 0
+}
+
+// A textHeader is what precedes the bytes of a string.
+type textHeader struct {
+	form   textForm
+	stored uint64 // bytes that follow in the file
+	plain  uint64 // bytes of the string; for formInt, the number itself
+}
+
+type textForm uint8
+
+const (
+	formRaw textForm = iota
+	formInt
+	formLZF
+)
+
+func (r *Reader) textHeader() textHeader {
+	switch first := r.uint8(); first {
+	case rdbcode.Int8:
+		return textHeader{formInt, 0, uint64(int8(r.uint8()))}
+	case rdbcode.Int16:
+		return textHeader{formInt, 0, uint64(int16(binary.LittleEndian.Uint16(r.fixed(2))))}
+	case rdbcode.Int32:
+		return textHeader{formInt, 0, uint64(int32(r.uint32()))}
+	case rdbcode.LZF:
+		stored := r.length()
+		return textHeader{formLZF, stored, r.length()}
+	default:
+		size := uint64(first)
+		if first >= 0x40 {
+			size = r.longLength(first)
+		}
+		return textHeader{formRaw, size, size}
+	}
+}
+
+// size returns the length of the string as a client sees it.
+func (h textHeader) size() int64 {
+	if h.form != formInt {
+		return int64(h.plain)
+	}
+	n, size := int64(h.plain), int64(1)
+	if n < 0 {
+		n, size = -n, 2
+	}
+	for power := int64(10); power <= n; power *= 10 {
+		size++
+	}
+	return size
+}
+
+// lendText reads a string that holds until the next read. It uses storage only
+// if the string is not in the file as it is.
+func (r *Reader) lendText(storage *[]byte) []byte { return r.textBody(r.textHeader(), storage) }
+
+// keepText reads a string into storage.
+func (r *Reader) keepText(storage *[]byte) []byte {
+	if in := r.in; in.Pos < len(in.Buf) {
+		if size := int(in.Buf[in.Pos]); size < 0x40 && in.Pos+size < len(in.Buf) {
+			*storage = append((*storage)[:0], in.Buf[in.Pos+1:in.Pos+1+size]...)
+			in.Pos += 1 + size
+			return *storage
+		}
+	}
+	header := r.textHeader()
+	text := r.textBody(header, storage)
+	if header.form == formRaw {
+		*storage = append((*storage)[:0], text...)
+	}
+	return *storage
+}
+
+// newText reads a string into memory of its own.
+func (r *Reader) newText() []byte { return append([]byte{}, r.lendText(&r.value)...) }
+
+// elementText reads a string of an element, unless elements are being skipped.
+// It must be kept if more of the element follows it.
+func (r *Reader) elementText(storage *[]byte, keep bool) []byte {
+	if r.skipping {
+		header := r.textHeader()
+		r.skipBody(header)
+		r.record.PlainSize += header.size()
+		return nil
+	}
+	var text []byte
+	if keep {
+		text = r.keepText(storage)
+	} else {
+		text = r.lendText(storage)
+	}
+	r.record.PlainSize += int64(len(text))
+	return text
+}
+
+func (r *Reader) textBody(header textHeader, storage *[]byte) []byte {
+	switch header.form {
+	case formRaw:
+		return r.take(header.stored)
+	case formInt:
+		*storage = strconv.AppendInt((*storage)[:0], int64(header.plain), 10)
+		return *storage
+	}
+	if header.plain > limits.Element {
+		r.skipBody(header)
+		r.failLimit()
+		return nil
+	}
+	var valid bool
+	at := r.in.Offset()
+	if *storage, valid = lzf.Decompress(*storage, r.take(header.stored), int(header.plain)); !valid {
+		r.failLZF(at, header)
+		*storage = (*storage)[:0]
+	}
+	return *storage
+}
+
+func (r *Reader) skipBody(header textHeader) {
+	if header.form != formLZF {
+		r.skip(header.stored)
+	} else if at := r.in.Offset(); !lzf.Valid(r.take(header.stored), header.plain) {
+		r.failLZF(at, header)
+	}
+}
+
+func (r *Reader) failLZF(at int64, header textHeader) {
+	r.malformed(at, "%d bytes of LZF data do not expand to the stated %d", header.stored, header.plain)
+}
+
+// take consumes n bytes and lends them.
+func (r *Reader) take(n uint64) []byte {
+	in := r.in
+	if n > uint64(len(in.Buf)-in.Pos) {
+		if n > limits.Element {
+			r.skip(n) // a length that is merely false is damage, not a limit
+			r.failLimit()
+		}
+		if !r.need(int(n)) {
+			return nil
+		}
+	}
+	start := in.Pos
+	in.Pos += int(n)
+	return in.Buf[start:in.Pos:in.Pos]
+}
+
+func (r *Reader) skip(n uint64) {
+	if in := r.in; n <= uint64(len(in.Buf)-in.Pos) {
+		in.Pos += int(n)
+	} else if r.err == nil {
+		if err := in.Skip(int64(min(n, math.MaxInt64))); err != nil {
+			r.failRead(err)
+		}
+	}
+}
+
+func (r *Reader) failLimit() {
+	if r.err == nil {
+		r.err = &limits.Error{File: r.options.Name, What: "the bytes of one string", Most: limits.Element}
+	}
+}

@@ -1,0 +1,221 @@
+package rdbfile
+
+import (
+	"fmt"
+	"io"
+	"strconv"
+
+	"github.com/rdbkit/rdbkit/internal/limits"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/server"
+)
+
+// An outcome is what reading an opcode gave.
+type outcome uint8
+
+const (
+	gotRecord outcome = iota
+	gotPrefix         // something about the key that follows
+	gotBlock          // a change of the place that records come from
+)
+
+// readRecord reads up to the first element of the next record. A key's record
+// starts at its deadline, and takes in the notes and hints between the two.
+func (r *Reader) readRecord() {
+	record := &r.record
+	r.beginRecord()
+	for prefixed := false; ; {
+		if r.framing == dumpPayload && r.in.Pos == len(r.in.Buf) && !prefixed {
+			r.err = io.EOF
+			return
+		}
+		code := r.uint8()
+		if r.err != nil {
+			return
+		}
+		record.Code = code
+		if layout := r.types[code]; layout != nil {
+			r.readKey(layout)
+			return
+		}
+		if code == rdbcode.DeadlineMillis {
+			r.setDeadline(r.millis())
+			prefixed = true
+			continue
+		}
+		switch got := r.readOpcode(code); {
+		case r.err != nil:
+			return
+		case got == gotPrefix:
+			prefixed = true
+		case got == gotBlock && !prefixed:
+			r.beginRecord()
+		case got == gotBlock:
+		case !prefixed || record.Kind == KindMemberDeadline:
+			record.DB, record.Size = r.db, r.in.Offset()-r.recordStart
+			return
+		case record.Kind == KindFunction || record.Kind == KindModuleAux:
+			r.layout = nil
+			r.malformed(record.Offset, "a deadline or an idle time is followed by something that is not a key")
+			return
+		default:
+			record.Kind, record.Key, record.Value = KindKey, nil, nil
+		}
+	}
+}
+
+func (r *Reader) beginRecord() {
+	if r.outer != nil {
+		r.leaveBlockAtEnd()
+	}
+	r.recordStart, r.named = r.in.Offset(), false
+	r.record = Record{}
+	r.record.Offset = r.recordStart
+	if r.outer != nil {
+		r.record.Offset = r.blockOffset
+	}
+}
+
+func (r *Reader) readKey(layout *layout) {
+	record := &r.record
+	record.DB, record.Type, record.Encoding = r.db, layout.valueType, layout.encoding
+	if r.framing != dumpPayload {
+		record.Key = r.keepText(&r.key)
+		r.named = r.err == nil
+	}
+	r.layout = layout
+	if !layout.open(r) {
+		record.Kind, record.Len = KindEmptyKey, 0
+		r.endValue()
+	}
+}
+
+func (r *Reader) setDeadline(millis int64) {
+	// Only from Redis 8.6, the first to write version 13, is -1 a time and not "none".
+	const minusOneIsATime = 13
+	r.record.Deadline = millis
+	r.record.HasDeadline = millis != -1 || !r.header.Valkey && r.header.Version >= minusOneIsATime
+}
+
+func (r *Reader) readOpcode(code byte) outcome {
+	record := &r.record
+	switch code {
+	case rdbcode.DeadlineSeconds:
+		r.setDeadline(int64(int32(r.uint32())) * 1000)
+		return gotPrefix
+	case rdbcode.Idle:
+		record.Idle, record.HasIdle = r.length(), true
+		return gotPrefix
+	case rdbcode.Frequency:
+		record.Frequency, record.HasFreq = r.uint8(), true
+		return gotPrefix
+	case rdbcode.KeyMetadata:
+		if !r.header.Valkey {
+			r.readKeyMetadata()
+			return gotPrefix
+		}
+		r.skipBody(r.textHeader()) // Valkey's slot import: a job and its ranges
+		for n := r.length(); n > 0 && r.err == nil; n-- {
+			r.readHint(2)
+		}
+		record.Kind = KindHint
+	case rdbcode.Aux:
+		return r.readAux()
+	case rdbcode.SelectDB:
+		r.readSelect()
+	case rdbcode.EnterpriseRAMLRU, rdbcode.EnterpriseFlashLRU:
+		r.readHint(1)
+	case rdbcode.ResizeDB:
+		r.readHint(2)
+	case rdbcode.SlotInfo:
+		r.readHint(3)
+	case rdbcode.Function:
+		record.Kind, record.Value = KindFunction, r.keepText(&r.value)
+	case rdbcode.FunctionPreGA:
+		r.readPreGAFunction()
+	case rdbcode.ModuleAux:
+		r.readModuleAux()
+	case rdbcode.End:
+		return r.readEnd()
+	default:
+		if r.types == &dragonflyTypes {
+			return r.readDragonflyOpcode(code)
+		}
+		r.failUnknownCode(code)
+	}
+	return gotRecord
+}
+
+func (r *Reader) failUnknownCode(code byte) {
+	what := "type byte " + strconv.Itoa(int(code))
+	if code == rdbcode.ModulePreGA {
+		what += " (a module value of the Redis 4.0 release candidates)"
+	}
+	r.failUnknown(r.in.Offset()-1, what)
+}
+
+func (r *Reader) readEnd() outcome {
+	switch {
+	case r.framing == dumpPayload || r.outer != nil:
+		r.malformed(r.in.Offset()-1, "an end marker stands where the file cannot end")
+	case len(r.pieces) > 0:
+		r.in.Pos-- // to meet the end marker again
+		r.enterSplitValue()
+	default:
+		r.readTrailer()
+	}
+	return gotBlock
+}
+
+func (r *Reader) readHint(lengths int) {
+	r.record.Kind = KindHint
+	for range lengths {
+		r.length()
+	}
+}
+
+func (r *Reader) readSelect() {
+	at := r.in.Offset()
+	db := r.length()
+	if db > limits.Database {
+		r.malformed(at, "no server has a database %d", db)
+	}
+	r.record.Kind, r.db = KindSelect, int(db)
+}
+
+func (r *Reader) readAux() outcome {
+	record := &r.record
+	name := r.keepText(&r.digits)
+	family := r.witness.Server.Family
+	switch string(name) {
+	case "keydb-subexpire-key":
+		r.keepText(&r.name)
+		return gotPrefix
+	case "keydb-subexpire-when":
+		at := r.in.Offset()
+		deadline, err := strconv.ParseInt(string(r.lendText(&r.value)), 10, 64)
+		if err != nil {
+			r.malformed(at, "a member's deadline is not a number")
+		}
+		record.Kind, record.Key, record.Value = KindMemberDeadline, r.key, r.name
+		record.Deadline, record.HasDeadline = deadline, true
+	default:
+		record.Kind, record.Key, record.Value = KindAux, name, r.keepText(&r.value)
+	}
+	r.witness.Observe(name, record.Value)
+	if family != server.Dragonfly && r.witness.Server.Family == server.Dragonfly {
+		r.setHeader(r.header)
+	}
+	return gotRecord
+}
+
+// readPreGAFunction gives a library of the Redis 7.0 release candidates the
+// first line that later releases name it by.
+func (r *Reader) readPreGAFunction() {
+	name, engine := r.newText(), r.newText()
+	if hasDescription := r.length() != 0; hasDescription {
+		r.skipBody(r.textHeader())
+	}
+	r.record.Kind = KindFunction
+	r.record.Value = fmt.Appendf(nil, "#!%s name=%s\n%s", engine, name, r.lendText(&r.value))
+}
