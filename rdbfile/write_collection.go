@@ -1,0 +1,319 @@
+package rdbfile
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"io"
+	"math"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/packed"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/scoretext"
+	"github.com/rdbkit/rdbkit/internal/server"
+)
+
+// The default bounds within which servers keep a collection packed.
+const (
+	packedTextSize   = 64
+	packedSetMembers = 128
+	intsetMembers    = 512
+	packedHashFields = 512
+)
+
+const noDeadline = -1
+
+// A collection is the state of a list, set, sorted set, hash or array being written.
+type collection struct {
+	builder packed.Builder
+	written int64 // nodes of a list, or items of an array
+
+	held     []heldItem // while the value may still turn out small
+	text     []byte     // their names and values
+	integers []int64    // the held members of a set, while all are integers
+	large    bool
+	scratch  []byte
+
+	earliest int64   // of a hash's field deadlines
+	marks    pending // for each field of a large hash: its size in the body, and its deadline
+
+	cursor    uint64
+	hasCursor bool
+}
+
+type heldItem struct {
+	name, value []byte
+	score       float64
+	deadline    int64
+}
+
+func (c *collection) reset(layout packed.Layout) {
+	c.builder.Reset(layout)
+	c.held, c.text, c.integers = c.held[:0], c.text[:0], c.integers[:0]
+	c.written, c.large, c.earliest, c.hasCursor = 0, false, noDeadline, false
+	c.marks.reset()
+}
+
+// keep copies text. Earlier copies stay valid when the buffer grows.
+func (c *collection) keep(text []byte) []byte {
+	c.text = append(c.text, text...)
+	return c.text[len(c.text)-len(text):]
+}
+
+func (w *Writer) addToCollection(element *Element) error {
+	c, item := &w.items, heldItem{name: element.Name, deadline: noDeadline}
+	switch w.record.Type {
+	case TypeHash:
+		item.value = element.Value
+	case TypeZSet:
+		if item.score = element.Score; math.IsNaN(item.score) {
+			return w.cannotHold("a score that is not a number")
+		}
+	default:
+	}
+	if element.HasDeadline && w.record.Type != TypeZSet {
+		if err := w.takeDeadline(&item, element.Deadline); err != nil {
+			return err
+		}
+	}
+	if !c.large && w.staysSmall(&item) {
+		item.name, item.value = c.keep(item.name), c.keep(item.value)
+		c.held = append(c.held, item)
+		return nil
+	}
+	w.makeLarge()
+	w.writePlainItem(&item)
+	return w.body.err
+}
+
+// takeDeadline gives the item its deadline, or for KeyDB puts that behind the key.
+func (w *Writer) takeDeadline(item *heldItem, deadline int64) error {
+	switch {
+	case w.record.Type == TypeHash && w.has(server.FieldDeadlines):
+	case w.record.Type == TypeHash && !w.has(server.MemberDeadlines):
+		return w.cannotHold("the deadline of a hash field")
+	default:
+		return w.writeMemberDeadline(&w.tail.encoder, item.name, deadline)
+	}
+	if deadline > rdbcode.LastFieldDeadline && w.target.Family == server.Redis {
+		return w.cannotHold("a field deadline that far ahead")
+	}
+	item.deadline = max(deadline, 1) // as long past; below 1 it would mean "none"
+	if w.items.earliest == noDeadline || item.deadline < w.items.earliest {
+		w.items.earliest = item.deadline
+	}
+	return nil
+}
+
+func (w *Writer) staysSmall(item *heldItem) bool {
+	c := &w.items
+	if len(item.name) > packedTextSize || len(item.value) > packedTextSize {
+		return false
+	}
+	switch w.record.Type {
+	case TypeZSet:
+		return len(c.held) < scoretext.PackedMembers
+	case TypeHash:
+		return len(c.held) < packedHashFields && (item.deadline == noDeadline || w.target.Family == server.Redis)
+	default:
+		if n, ok := packed.ExactInt(item.name); ok && len(c.integers) == len(c.held) {
+			c.integers = append(c.integers, n)
+			return len(c.held) < intsetMembers
+		}
+		return len(c.held) < packedSetMembers && w.target.RDBVersion >= 11
+	}
+}
+
+func (w *Writer) makeLarge() {
+	c := &w.items
+	if c.large {
+		return
+	}
+	c.large = true
+	for i := range c.held {
+		w.writePlainItem(&c.held[i])
+	}
+}
+
+func (w *Writer) writePlainItem(item *heldItem) {
+	body, start := &w.body, w.body.size()
+	body.string(item.name)
+	switch w.record.Type {
+	case TypeZSet:
+		w.writePlainScore(item.score)
+	case TypeHash:
+		body.string(item.value)
+		if marks := &w.items.marks; w.has(server.FieldDeadlines) {
+			marks.buf = binary.AppendVarint(binary.AppendVarint(marks.buf, body.size()-start), item.deadline)
+			marks.flushIfFull()
+		}
+	default:
+	}
+}
+
+func (w *Writer) writePlainScore(score float64) {
+	const plusInfinity, minusInfinity = 254, 255
+	switch {
+	case w.target.RDBVersion >= 8:
+		w.body.fixed(math.Float64bits(score))
+	case math.IsInf(score, 1):
+		w.body.byte(plusInfinity)
+	case math.IsInf(score, -1):
+		w.body.byte(minusInfinity)
+	default:
+		text := w.scoreText(score)
+		w.body.byte(byte(len(text)))
+		w.body.bytes(text)
+	}
+}
+
+func (w *Writer) scoreText(score float64) []byte {
+	w.items.scratch = scoretext.Append(w.items.scratch[:0], score)
+	return w.items.scratch
+}
+
+func (w *Writer) endCollection() {
+	switch w.record.Type {
+	case TypeZSet:
+		w.endSortedSet()
+	case TypeHash:
+		w.endHash()
+	default:
+		w.endSet()
+	}
+	w.tail.moveTo(&w.out)
+}
+
+// writePacked writes a key whose value is what the builder holds.
+func (w *Writer) writePacked(ziplistCode, listpackCode byte) {
+	if w.layout() == packed.LayoutZiplist {
+		w.writeKeyHead(ziplistCode)
+	} else {
+		w.writeKeyHead(listpackCode)
+	}
+	w.out.string(w.items.builder.Finish())
+}
+
+func (w *Writer) endSet() {
+	switch c := &w.items; {
+	case c.large:
+		w.writeCounted(rdbcode.Set, w.count)
+	case len(c.integers) == len(c.held):
+		c.scratch = packed.AppendIntset(c.scratch[:0], c.integers)
+		w.writeKeyHead(rdbcode.SetIntset)
+		w.out.string(c.scratch)
+	default:
+		for i := range c.held {
+			c.builder.Add(c.held[i].name)
+		}
+		w.writeKeyHead(rdbcode.SetListpack)
+		w.out.string(c.builder.Finish())
+	}
+}
+
+func (w *Writer) endSortedSet() {
+	switch c := &w.items; {
+	case c.large && w.target.RDBVersion < 8:
+		w.writeCounted(rdbcode.ZSetText, w.count)
+	case c.large:
+		w.writeCounted(rdbcode.ZSet, w.count)
+	default:
+		slices.SortFunc(c.held, func(a, b heldItem) int {
+			if a.score != b.score {
+				return cmp.Compare(a.score, b.score)
+			}
+			return bytes.Compare(a.name, b.name)
+		})
+		for i := range c.held {
+			c.builder.Add(c.held[i].name)
+			c.builder.Add(w.scoreText(c.held[i].score))
+		}
+		w.writePacked(rdbcode.ZSetZiplist, rdbcode.ZSetListpack)
+	}
+}
+
+func (w *Writer) endHash() {
+	switch c := &w.items; {
+	case c.large && c.earliest == noDeadline:
+		w.writeCounted(rdbcode.Hash, w.count)
+	case c.large:
+		err := w.writeLargeHashWithDeadlines()
+		w.out.err = cmp.Or(w.out.err, err)
+	case c.earliest == noDeadline:
+		for i := range c.held {
+			c.builder.Add(c.held[i].name)
+			c.builder.Add(c.held[i].value)
+		}
+		w.writePacked(rdbcode.HashZiplist, rdbcode.HashListpack)
+	default:
+		w.writeSmallHashWithDeadlines()
+	}
+}
+
+func (w *Writer) writeSmallHashWithDeadlines() {
+	c := &w.items
+	// Redis wants rising deadlines and then the fields with none, which -1 does as unsigned.
+	slices.SortStableFunc(c.held, func(a, b heldItem) int { return cmp.Compare(uint64(a.deadline), uint64(b.deadline)) })
+	for i := range c.held {
+		c.builder.Add(c.held[i].name)
+		c.builder.Add(c.held[i].value)
+		c.builder.AddInt(max(c.held[i].deadline, 0))
+	}
+	w.writeKeyHead(rdbcode.HashListpackEx)
+	w.out.fixed(uint64(c.earliest))
+	w.out.string(c.builder.Finish())
+}
+
+// writeLargeHashWithDeadlines joins each field in the body with its deadline:
+// for Redis before it and counted from the earliest, for Valkey after it.
+func (w *Writer) writeLargeHashWithDeadlines() error {
+	c, out, valkey := &w.items, &w.out, w.target.Family == server.Valkey
+	if valkey {
+		w.writeKeyHead(rdbcode.ValkeyHashTTL)
+	} else {
+		w.writeKeyHead(rdbcode.HashTTL)
+		out.fixed(uint64(c.earliest))
+	}
+	out.length(uint64(w.count))
+	defer w.body.reset()
+	fields, marks := w.body.reader(), c.marks.reader()
+	for range w.count {
+		size, sizeErr := binary.ReadVarint(marks)
+		deadline, deadlineErr := binary.ReadVarint(marks)
+		switch {
+		case valkey:
+		case deadline == noDeadline:
+			out.length(0)
+		default:
+			out.length(uint64(deadline - c.earliest + 1))
+		}
+		if err := cmp.Or(w.body.err, c.marks.err, sizeErr, deadlineErr, copyPeeked(out, fields, size)); err != nil {
+			return err
+		}
+		if valkey {
+			out.fixed(uint64(deadline))
+		}
+	}
+	return nil
+}
+
+func (p *pending) reader() *bufio.Reader {
+	all := io.MultiReader(p.spool.Reader(), bytes.NewReader(p.buf))
+	return bufio.NewReaderSize(all, int(min(p.size(), encoderBuffer)))
+}
+
+// copyPeeked is io.CopyN without its allocations.
+func copyPeeked(out *encoder, src *bufio.Reader, size int64) error {
+	for size > 0 {
+		chunk, err := src.Peek(int(min(size, int64(src.Size()))))
+		if err != nil {
+			return err
+		}
+		out.bytes(chunk)
+		size -= int64(len(chunk))
+		_, _ = src.Discard(len(chunk)) // cannot fail after Peek
+	}
+	return out.err
+}

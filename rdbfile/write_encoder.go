@@ -1,0 +1,175 @@
+package rdbfile
+
+import (
+	"cmp"
+	"encoding/binary"
+	"io"
+	"math"
+
+	"github.com/rdbkit/rdbkit/internal/lzf"
+	"github.com/rdbkit/rdbkit/internal/packed"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/spool"
+)
+
+const encoderBuffer = 256 << 10
+
+// An encoder writes the building blocks of the format through a buffer. After
+// a failed write it writes no more, and err says why.
+type encoder struct {
+	buf        []byte
+	dst        io.Writer
+	compressor *compressor // nil for none
+	flushed    int64
+	err        error
+}
+
+func (e *encoder) size() int64 { return e.flushed + int64(len(e.buf)) }
+
+func (e *encoder) flush() {
+	e.pass(e.buf)
+	e.buf = e.buf[:0]
+}
+
+func (e *encoder) pass(p []byte) {
+	if e.err == nil && len(p) > 0 {
+		_, e.err = e.dst.Write(p)
+	}
+	e.flushed += int64(len(p))
+}
+
+func (e *encoder) flushIfFull() {
+	if len(e.buf) >= encoderBuffer {
+		e.flush()
+	}
+}
+
+// Write lets an encoder take what another has put aside.
+func (e *encoder) Write(p []byte) (int, error) {
+	e.bytes(p)
+	return len(p), e.err
+}
+
+func (e *encoder) bytes(p []byte) {
+	if len(p) >= encoderBuffer {
+		e.flush()
+		e.pass(p)
+		return
+	}
+	e.buf = append(e.buf, p...)
+	e.flushIfFull()
+}
+
+func (e *encoder) byte(b byte) { e.buf = append(e.buf, b) }
+
+func (e *encoder) fixed(n uint64) {
+	e.buf = binary.LittleEndian.AppendUint64(e.buf, n)
+	e.flushIfFull()
+}
+
+func (e *encoder) length(n uint64) {
+	switch {
+	case n < 1<<6:
+		e.buf = append(e.buf, byte(n))
+	case n < 1<<14:
+		e.buf = append(e.buf, 0x40|byte(n>>8), byte(n))
+	case n <= math.MaxUint32:
+		e.buf = binary.BigEndian.AppendUint32(append(e.buf, rdbcode.Len32), uint32(n))
+	default:
+		e.buf = binary.BigEndian.AppendUint64(append(e.buf, rdbcode.Len64), n)
+	}
+}
+
+// string writes text as an integer, compressed or plain, whichever a server would.
+func (e *encoder) string(text []byte) {
+	if n, ok := packed.ExactInt(text); ok && n == int64(int32(n)) {
+		e.integer(int32(n))
+		return
+	}
+	if squeezed := e.compressor.compress(text); squeezed != nil {
+		e.byte(rdbcode.LZF)
+		e.length(uint64(len(squeezed)))
+		e.length(uint64(len(text)))
+		e.bytes(squeezed)
+		return
+	}
+	e.length(uint64(len(text)))
+	e.bytes(text)
+}
+
+func (e *encoder) integer(n int32) {
+	switch n {
+	case int32(int8(n)):
+		e.buf = append(e.buf, rdbcode.Int8, byte(n))
+	case int32(int16(n)):
+		e.buf = binary.LittleEndian.AppendUint16(append(e.buf, rdbcode.Int16), uint16(n))
+	default:
+		e.buf = binary.LittleEndian.AppendUint32(append(e.buf, rdbcode.Int32), uint32(n))
+	}
+	e.flushIfFull()
+}
+
+func (e *encoder) aux(name string, value []byte) {
+	e.byte(rdbcode.Aux)
+	e.string([]byte(name))
+	e.string(value)
+}
+
+func (e *encoder) id(id StreamID) {
+	e.length(id.Millis)
+	e.length(id.Seq)
+}
+
+func (e *encoder) rawID(id StreamID) {
+	e.buf = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(e.buf, id.Millis), id.Seq)
+	e.flushIfFull()
+}
+
+// A compressor is shared by the encoders of one Writer.
+type compressor struct {
+	lzf lzf.Compressor
+	buf []byte
+}
+
+// compress returns nil where a server would store the text as it is. The result is lent.
+func (c *compressor) compress(text []byte) []byte {
+	const longestPlain, leastSaving = 20, 4
+	if c == nil || len(text) <= longestPlain || uint64(len(text)) >= math.MaxUint32 {
+		return nil
+	}
+	if c.buf = c.lzf.Compress(c.buf[:0], text); len(c.buf) > len(text)-leastSaving {
+		return nil
+	}
+	return c.buf
+}
+
+// A pending is encoded output that has to wait for a count or a type byte.
+type pending struct {
+	encoder
+	spool spool.Buffer
+}
+
+func (p *pending) init(compressor *compressor) {
+	p.encoder = encoder{dst: &p.spool, compressor: compressor}
+}
+
+// moveTo writes out all that waits.
+func (p *pending) moveTo(out *encoder) {
+	if p.flushed > 0 {
+		_, err := p.spool.WriteTo(out)
+		out.err = cmp.Or(out.err, p.err, err)
+	}
+	out.bytes(p.buf)
+	p.reset()
+}
+
+func (p *pending) reset() {
+	if p.flushed > 0 {
+		p.spool.Reset()
+	}
+	p.buf, p.flushed = p.buf[:0], 0
+}
+
+func (p *pending) close() {
+	_ = p.spool.Close() // all of it has been read, or is not wanted
+}
