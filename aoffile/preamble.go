@@ -2,21 +2,45 @@ package aoffile
 
 import (
 	"bytes"
+	"io"
 
-	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
-// start is what a Reader knows about the beginning of its file.
-type start struct{}
+// Preamble returns the reader of the RDB that the file begins with, or nil if it
+// begins otherwise or cannot be read (Next then says why). Read as much of it as
+// you want before the first call of Next, which goes on at the byte after it.
+func (r *Reader) Preamble() *rdbfile.Reader {
+	if !r.begun {
+		r.begun = true
+		r.findPreamble()
+	}
+	return r.preamble
+}
+
+func (r *Reader) findPreamble() {
+	if r.w.Offset() != 0 {
+		return
+	}
+	head, err := r.w.Peek(1)
+	if len(head) > 0 && (head[0] == 'R' || head[0] == 'V') {
+		head, err = r.w.Peek(len("VALKEY"))
+	}
+	if err != nil {
+		r.err = r.readFailure(err)
+	} else if bytes.HasPrefix(head, []byte("REDIS")) || bytes.HasPrefix(head, []byte("VALKEY")) {
+		r.preamble = rdbfile.NewReader(r.w, rdbfile.Options{Name: r.options.Name, IgnoreChecksum: r.options.IgnoreChecksum})
+	}
+}
 
 func (r *Reader) passPreamble() error {
-	defer r.w.StopSum()
-	head, err := r.w.Peek(len("VALKEY"))
-	if err != nil {
-		return r.readFailure(err)
+	for preamble := r.Preamble(); preamble != nil; {
+		if _, err := preamble.Next(); err == io.EOF {
+			break
+		} else if err != nil {
+			return err
+		}
 	}
-	if r.w.Offset() == 0 && (bytes.HasPrefix(head, []byte("REDIS")) || bytes.HasPrefix(head, []byte("VALKEY"))) {
-		return r.fault(damage.Unsupported, 0, "the file has an RDB preamble")
-	}
-	return nil
+	r.w.StopSum() // commands have no checksum
+	return r.err
 }

@@ -17,13 +17,15 @@ import (
 
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/window"
+	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
 // An Error is a fault in the content of a file; a failure to read is never one.
 // Its Offset is the first byte of the entry that cannot be used.
 type Error = damage.Error
 
-// The causes that an Error about a command or an annotation unwraps to.
+// The causes that an Error about a command or an annotation unwraps to. One about
+// the preamble may have any of rdbfile's.
 const (
 	ErrTruncated = damage.Truncated // the input ends inside an entry or a transaction
 	ErrMalformed = damage.Malformed
@@ -34,6 +36,8 @@ type Options struct {
 	Name      string // what errors call the file
 	Databases int    // the server's setting, past which a SELECT has no effect; 0 for no limit
 	Strict    bool   // an irregular entry is an Error
+
+	IgnoreChecksum bool // of the preamble, as a server with rdbchecksum off does
 }
 
 // A Reader yields the entries of one file.
@@ -46,7 +50,9 @@ type Reader struct {
 
 	running bool  // the preamble is passed and nothing has failed
 	err     error // what every further Next returns
-	start   start
+
+	begun    bool // the start of the file has been looked at
+	preamble *rdbfile.Reader
 
 	inside      Tx    // TxQueued in a transaction, or else TxNone
 	transaction int64 // offset of its MULTI

@@ -91,7 +91,7 @@ func readEveryWay(t *testing.T, data string, options Options) ([]seen, error) {
 		if _, again := r.Next(); !errors.Is(again, err) {
 			t.Fatalf("%s: after %v came %v", name, err, again)
 		}
-		if len(got) == 0 && (strings.HasPrefix(data, "REDIS") || strings.HasPrefix(data, "VALKEY")) {
+		if len(got) == 0 && r.Preamble() != nil {
 			continue
 		}
 		var end int64
