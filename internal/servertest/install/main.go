@@ -1,0 +1,17 @@
+// Install installs the servers that are missing, ahead of the tests that would
+// otherwise wait for them, and prints where each one is.
+package main
+
+import (
+	"fmt"
+
+	"github.com/rdbkit/rdbkit/internal/servertest"
+)
+
+func main() {
+	servertest.Main(func(t servertest.T) {
+		for _, s := range servertest.All {
+			fmt.Println(servertest.Program(t, s, "redis-server"))
+		}
+	})
+}
