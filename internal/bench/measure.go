@@ -1,0 +1,152 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/rdbkit/rdbkit/internal/servertest"
+)
+
+// A usage is what one run took. What was not measured is zero.
+type usage struct {
+	wall, cpu time.Duration
+	memory    int64 // the peak of resident bytes
+}
+
+// best repeats a run, and returns the shortest time with the highest peak of
+// memory. The output of the last run stays.
+func (b *bench) best(run func() (usage, error)) (usage, error) {
+	var best usage
+	for i := range b.runs {
+		b.must(os.RemoveAll(b.scratch("out")))
+		u, err := run()
+		if err != nil {
+			return usage{}, err
+		}
+		if i == 0 || u.wall < best.wall {
+			best.wall, best.cpu = u.wall, u.cpu
+		}
+		best.memory = max(best.memory, u.memory)
+	}
+	return best, nil
+}
+
+func (b *bench) ours(args ...string) (usage, error) {
+	return b.best(func() (usage, error) { return execute([]int{0}, b.rdbkit, args...) })
+}
+
+// peer measures another program, or returns zero if that is not installed.
+func (b *bench) peer(name string, args []string) (usage, error) {
+	if strings.HasPrefix(name, "redis-") {
+		name = servertest.Program(b.t, servertest.Redis88, name)
+	}
+	if _, err := exec.LookPath(name); errors.Is(err, exec.ErrNotFound) {
+		return usage{}, nil
+	}
+	return b.best(func() (usage, error) { return execute([]int{0}, name, args...) })
+}
+
+// execute runs a program with its output discarded. Any exit status but the
+// given ones is an error, so that a run that fails never counts as a fast one.
+func execute(statuses []int, program string, args ...string) (usage, error) {
+	var stderr strings.Builder
+	process := exec.Command(program, args...)
+	process.Stderr = &stderr
+	began := time.Now()
+	err := process.Run()
+	wall, state := time.Since(began), process.ProcessState
+	if state == nil {
+		return usage{}, err
+	}
+	if !slices.Contains(statuses, state.ExitCode()) {
+		return usage{}, fmt.Errorf("%s: %s: %.300s", process, state, strings.TrimSpace(stderr.String()))
+	}
+	return usage{wall, state.UserTime() + state.SystemTime(), peakMemory(state)}, nil
+}
+
+// serverLoad times a server from its start until it answers.
+func (b *bench) serverLoad(folder string) (usage, error) {
+	dir := b.scratch("server")
+	b.must(os.CopyFS(filepath.Join(dir, aofFolder), os.DirFS(folder)))
+	return b.best(func() (usage, error) {
+		began := time.Now()
+		in := servertest.Start(b.t, servertest.Redis88, servertest.Options{Dir: dir, AOF: true})
+		wall := time.Since(began)
+		defer in.Close()
+		if in.Keys() == 0 {
+			return usage{}, errors.New("the server loaded no keys")
+		}
+		time.Sleep(300 * time.Millisecond) // it samples its resident size ten times a second
+		resident, err := strconv.ParseInt(in.Info("memory")["used_memory_rss"], 10, 64)
+		return usage{wall: wall, memory: resident}, err
+	})
+}
+
+func (b *bench) read(path string) (usage, error) {
+	return b.best(timed(func() error { return stream(io.Discard, path) }))
+}
+
+func (b *bench) copy(path string) (usage, error) {
+	return b.best(timed(func() error {
+		out, err := os.Create(b.scratch("out"))
+		if err != nil {
+			return err
+		}
+		return errors.Join(stream(out, path), out.Sync(), out.Close())
+	}))
+}
+
+func timed(run func() error) func() (usage, error) {
+	return func() (usage, error) {
+		began := time.Now()
+		err := run()
+		return usage{wall: time.Since(began)}, err
+	}
+}
+
+// stream passes a file, or each file of a folder, through plain reads and
+// writes. The wrappers keep io.Copy from having the kernel share the blocks.
+func stream(dst io.Writer, path string) error {
+	buffer := make([]byte, 256<<10)
+	for _, name := range filesOf(path) {
+		file, err := os.Open(name)
+		if err != nil {
+			return err
+		}
+		_, err = io.CopyBuffer(struct{ io.Writer }{dst}, struct{ io.Reader }{file}, buffer)
+		if err := errors.Join(err, file.Close()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// filesOf returns the files of a folder, or else the path itself.
+func filesOf(path string) []string {
+	entries, err := os.ReadDir(path)
+	if err != nil {
+		return []string{path}
+	}
+	var files []string
+	for _, entry := range entries {
+		files = append(files, filesOf(filepath.Join(path, entry.Name()))...)
+	}
+	return files
+}
+
+func totalSize(path string) (size int64) {
+	for _, name := range filesOf(path) {
+		if info, err := os.Stat(name); err == nil {
+			size += info.Size()
+		}
+	}
+	return size
+}

@@ -1,0 +1,84 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+	"time"
+)
+
+const (
+	jobWidth   = 18
+	inputWidth = 13
+)
+
+func printLine(job, input, wall, cpu, memory, peer, peerWall, peerMemory, ratio, targets string) {
+	line := fmt.Sprintf("%-*s %-*s %8s %8s %9s  %-19s %9s %9s %6s  %s",
+		jobWidth, job, inputWidth, input, wall, cpu, memory, peer, peerWall, peerMemory, ratio, targets)
+	fmt.Println(strings.TrimRight(line, " "))
+}
+
+func printHeading() {
+	printLine("job", "input", "time", "CPU", "memory", "beside", "time", "memory", "ratio", "targets")
+}
+
+// printRow reports whether the row missed none of its targets.
+func printRow(r row, res result) bool {
+	peerWall, ratio := seconds(res.peer.wall), ""
+	if res.peer.wall > 0 {
+		ratio = fmt.Sprintf("%.1f", res.ratio())
+	} else if res.peerName != "" {
+		peerWall = "not found"
+	}
+	targets, met := judge(r, res)
+	printLine(r.job, r.input, seconds(res.ours.wall), seconds(res.ours.cpu), mebibytes(res.ours.memory),
+		res.peerName, peerWall, mebibytes(res.peer.memory), ratio, targets)
+	return met
+}
+
+func (res result) ratio() float64 { return float64(res.peer.wall) / float64(res.ours.wall) }
+
+// judge words each target with its verdict.
+func judge(r row, res result) (targets string, met bool) {
+	var verdicts []string
+	met = true
+	add := func(target string, measured, holds bool) {
+		switch {
+		case !measured:
+			target += " not measured"
+		case holds:
+			target += " ok"
+		default:
+			target, met = target+" MISSED", false
+		}
+		verdicts = append(verdicts, target)
+	}
+	if r.atLeast > 0 {
+		target := fmt.Sprintf("ratio %g", r.atLeast)
+		if r.aim > 0 {
+			target += fmt.Sprintf(" (aim %g)", r.aim)
+		}
+		add(target, res.peer.wall > 0, res.ratio() >= r.atLeast)
+	}
+	if r.memory > 0 {
+		add(mebibytes(r.memory), res.ours.memory > 0, res.ours.memory <= r.memory)
+	}
+	if r.memoryPeer > 0 {
+		add(fmt.Sprintf("%g x its memory (aim 1)", r.memoryPeer), res.ours.memory > 0 && res.peer.memory > 0,
+			float64(res.ours.memory) <= r.memoryPeer*float64(res.peer.memory))
+	}
+	return strings.Join(verdicts, ", "), met
+}
+
+func seconds(d time.Duration) string {
+	if d == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%.3f s", d.Seconds())
+}
+
+func mebibytes(n int64) string {
+	if n == 0 {
+		return ""
+	}
+	return fmt.Sprintf("%d MiB", (n+mib-1)/mib)
+}
