@@ -1,0 +1,126 @@
+package input
+
+import (
+	"bytes"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/rdbkit/rdbkit/internal/unpack"
+)
+
+var (
+	rdbStart = regexp.MustCompile(`^(REDIS\d{4}|VALKEY\d{3})`)
+	// The first aux field names the writer, and outlives a damaged magic.
+	rdbFirstAux  = regexp.MustCompile(`(?s)^.{0,12}(\x09redis-ver|\x0avalkey-ver)`)
+	framedRDB    = regexp.MustCompile(`^\n*\$(EOF:[[:graph:]]{40}|\d+)\r\n(REDIS|VALKEY)`)
+	commandStart = regexp.MustCompile(`^(#.*\n)*\*\d+\r?\n\$|^#TS:\d`)
+	anyCommand   = regexp.MustCompile(`\*\d+\r?\n\$\d+\r?\n[A-Za-z]`)
+	jsonStart    = regexp.MustCompile(`^\s*\{\s*"`)
+	manifestLine = regexp.MustCompile(`(?im)^[^#\n]*\bseq"?[ \t]+\S+[ \t].*\btype"?[ \t]+\S|^[^#\n]*\btype[ \t]+[bih][ \t].*\bseq[ \t]|^file[ \t]+\S+\.(rdb|aof)\b`)
+	configLine   = regexp.MustCompile(`(?im)^[ \t]*(dir|dbfilename|append(only|filename|dirname|fsync)|databases|rename-command|include|` +
+		`port|bind|save|daemonize|logfile|maxmemory|requirepass|protected-mode|unixsocket)[ \t]+\S`)
+	partName = regexp.MustCompile(`^(.+)\.(\d{1,18})\.(base\.rdb|base\.aof|incr\.aof)$`)
+)
+
+// classify sets the file's Kind, from its content as far as that is intact.
+func (f *File) classify() error {
+	if f.head != nil {
+		return nil
+	}
+	if err := f.readHead(); err != nil {
+		return err
+	}
+	kind, sure := kindByStart(f.head)
+	if f.wrapper = unpack.Detect(f.head); f.wrapper != "" && (!sure || unpack.IsTarHeader(f.head)) {
+		kind, sure = kindWrapped, true
+	}
+	if !sure {
+		kind, sure = kindByRemains(f.Base, f.head)
+	}
+	f.Kind, f.sure = kind, sure
+	f.AOFRules = kind == KindAOF || extension(f.Base) == ".aof"
+	return nil
+}
+
+func kindByStart(head []byte) (kind Kind, sure bool) {
+	switch {
+	case rdbStart.Match(head), rdbFirstAux.Match(head), framedRDB.Match(head):
+		return KindRDB, true
+	case commandStart.Match(head):
+		return KindAOF, true
+	}
+	return KindRDB, false
+}
+
+// kindByRemains classifies text, and files whose start is damaged or that are empty.
+func kindByRemains(name string, head []byte) (kind Kind, sure bool) {
+	text := asText(head)
+	ending := extension(name)
+	command := anyCommand.FindIndex(head)
+	switch {
+	case jsonStart.Match(text):
+		return KindJSONL, ending == ".jsonl"
+	case ending == ".manifest", command == nil && manifestLine.Match(text):
+		return kindManifest, true
+	case ending == ".conf", command == nil && ending != ".aof" && configLine.Match(text):
+		return kindConfig, true
+	case ending == ".jsonl":
+		return KindJSONL, true
+	case len(head) >= 2 && (bytes.HasPrefix([]byte("REDIS"), head[:min(5, len(head))]) || bytes.HasPrefix([]byte("VALKEY"), head[:min(6, len(head))])):
+		return KindRDB, ending == ".rdb" || ending == ".aof"
+	case command != nil && followsImage(head[:command[0]]):
+		return KindRDB, true
+	case ending == ".aof":
+		return KindAOF, true
+	case ending == ".rdb":
+		return KindRDB, true
+	case command != nil, bytes.HasPrefix(head, []byte("*")) && text != nil:
+		return KindAOF, false
+	}
+	return KindRDB, false
+}
+
+// followsImage reports whether before ends as an RDB image does: 0xFF and a checksum.
+func followsImage(before []byte) bool {
+	const trailer = 9
+	return len(before) > trailer && before[len(before)-trailer] == 0xff && !bytes.HasSuffix(before, []byte("\r\n")) &&
+		!bytes.HasSuffix(before, []byte("\xff\xff\xff"))
+}
+
+// asText returns head without a byte order mark, or nil if it is not text. UTF-16
+// loses its zero bytes, so that the right parser gets to name it.
+func asText(head []byte) []byte {
+	for _, mark := range []string{"\xff\xfe", "\xfe\xff"} {
+		if rest, wide := bytes.CutPrefix(head, []byte(mark)); wide {
+			head = bytes.ReplaceAll(rest, []byte{0}, nil)
+		}
+	}
+	if bytes.ContainsFunc(head, func(c rune) bool { return c < '\t' }) {
+		return nil
+	}
+	return bytes.TrimPrefix(head, []byte("\ufeff"))
+}
+
+func extension(name string) string { return strings.ToLower(filepath.Ext(name)) }
+
+// A part is what the name of a file says, where a server chose it.
+type part struct {
+	prefix string // appendfilename
+	seq    int64
+	role   Role
+}
+
+func parsePartName(name string) (p part, ok bool) {
+	match := partName.FindStringSubmatch(name)
+	if match == nil {
+		return p, false
+	}
+	p = part{prefix: match[1], role: RoleBase}
+	p.seq, _ = strconv.ParseInt(match[2], 10, 64)
+	if match[3] == "incr.aof" {
+		p.role = RoleIncr
+	}
+	return p, true
+}

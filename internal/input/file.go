@@ -1,0 +1,127 @@
+package input
+
+import (
+	"errors"
+	"io"
+	"time"
+
+	"github.com/rdbkit/rdbkit/internal/spool"
+	"github.com/rdbkit/rdbkit/internal/unpack"
+	"github.com/rdbkit/rdbkit/internal/window"
+)
+
+// A Kind is what a file begins with, or began with before it was damaged.
+type Kind uint8
+
+// The kinds. A Set's Files have only the first three.
+const (
+	KindRDB   Kind = iota // an RDB image; commands may follow it, see AOFRules
+	KindAOF               // commands
+	KindJSONL             // rdbkit's export
+	kindManifest
+	kindConfig
+	kindWrapped
+)
+
+// A Role is the part that a file plays.
+type Role uint8
+
+// The roles.
+const (
+	RoleWhole Role = iota // a dump, an export or a single AOF
+	RoleBase
+	RoleIncr
+)
+
+// A File is one file of a Set, uncompressed. Its fields are as of Resolve: what
+// was appended since is not read.
+type File struct {
+	Name    string    // for messages: "data/dump.rdb", "backup.tar.gz:data/dump.rdb", "-"
+	Base    string    // its own name in its folder, less any ending of a compression
+	Path    string    // on disk, if the bytes there are the file's own; else ""
+	Size    int64     // or window.UnknownSize
+	ModTime time.Time // zero for a pipe
+	Kind    Kind
+	Role    Role
+	Seq     int64 // of a base or incr file
+	// AOFRules says that a manifest lists the file, it is named as an AOF, or it is
+	// of KindAOF. Whatever follows an RDB image in it must then be commands.
+	AOFRules bool
+
+	set     *Set
+	random  io.ReaderAt                   // nil unless any offset is cheap to reach
+	stream  func() (io.ReadCloser, error) // used if random is nil
+	pipe    *pipe                         // that it comes from, or nil
+	stored  func() int64                  // size of the outermost layer, as far as it is known
+	layers  int                           // of compression and archives around it
+	peek    []byte                        // the first bytes, if they are known without opening it
+	head    []byte                        // the first bytes, once classified
+	sure    bool                          // Kind rests on more than the default
+	wrapper unpack.Format                 // if kindWrapped
+}
+
+// Open returns a reader from the first byte. Damage to the compression or archive
+// around the file comes from it as a *damage.Error whose Cause is unpack.Damaged,
+// at the latest with the last byte: read to the end before trusting the content.
+func (f *File) Open() (io.ReadCloser, error) {
+	if f.random != nil {
+		return io.NopCloser(io.NewSectionReader(f.random, 0, f.Size)), nil
+	}
+	return f.stream()
+}
+
+// Once reports whether the file can be opened only once: it comes from a pipe,
+// without Options.Twice or an earlier call of ReaderAt.
+func (f *File) Once() bool { return f.random == nil && f.pipe != nil && !f.pipe.keep }
+
+// ReaderAt gives random access until the Set is closed, and makes Size known. A
+// file that is compressed or piped is first copied to a spool.
+func (f *File) ReaderAt() (*io.SectionReader, error) {
+	if f.random == nil {
+		src, err := f.Open()
+		if err != nil {
+			return nil, err
+		}
+		defer src.Close()
+		copied := new(spool.Buffer)
+		if _, err := io.Copy(copied, src); err != nil {
+			return nil, errors.Join(err, copied.Close())
+		}
+		f.set.closers = append(f.set.closers, copied)
+		f.random, f.Size = copied, copied.Len()
+	}
+	return io.NewSectionReader(f.random, 0, f.Size), nil
+}
+
+// readHead reads enough to classify the file. An error after some bytes is left
+// for whoever reads the file, who may want what precedes it.
+func (f *File) readHead() error {
+	if f.peek != nil {
+		f.head = f.peek
+		return nil
+	}
+	src, err := f.Open()
+	if err != nil {
+		return err
+	}
+	defer src.Close()
+	size := int64(unpack.HeadSize)
+	if f.Size != window.UnknownSize {
+		size = min(size, f.Size)
+	}
+	head := make([]byte, size)
+	n, err := io.ReadFull(src, head)
+	f.head = head[:n]
+	if err == io.EOF || err == io.ErrUnexpectedEOF || n > 0 && errors.Is(err, unpack.Damaged) {
+		return nil
+	}
+	return err
+}
+
+// inner returns a file that lies within f.
+func (f *File) inner(name, base string, size int64) *File {
+	return &File{
+		Name: name, Base: base, Size: size, ModTime: f.ModTime,
+		set: f.set, pipe: f.pipe, stored: f.stored, layers: f.layers + 1,
+	}
+}

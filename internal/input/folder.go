@@ -1,0 +1,254 @@
+package input
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/redisconf"
+)
+
+// A candidate is something in a folder that a server might be set up to load.
+type candidate struct {
+	path       string // of a file, or of a manifest that may be missing
+	multiPart  bool
+	noManifest bool
+	rank       int // how many of its names are the default ones
+}
+
+// A survey is what a folder holds.
+type survey struct {
+	aofs, dumps []candidate // exports and archives count as dumps
+	folders     []string
+}
+
+func passedOver(name string) bool {
+	// "._" and __MACOSX are what macOS adds to archives.
+	return strings.HasPrefix(name, "temp-") || strings.HasPrefix(name, "._") ||
+		name == "rdbkit-undo" || name == "lost+found" || name == "__MACOSX"
+}
+
+func (r *resolver) resolveFolder(dir string) error {
+	found, err := r.survey(dir)
+	if err != nil {
+		return err
+	}
+	if len(found.aofs)+len(found.dumps) == 0 {
+		return fmt.Errorf("%s: %w", r.tree.name(dir), ErrNoFiles)
+	}
+	return r.resolveSurvey(dir, found)
+}
+
+// resolveSurvey loads the AOF before the RDB, unless only the RDB has its default name.
+func (r *resolver) resolveSurvey(dir string, found survey) error {
+	aofs, dumps := best(found.aofs), best(found.dumps)
+	choice := aofs
+	if len(aofs) == 0 || aofs[0].rank == 0 && len(dumps) > 0 && dumps[0].rank > 0 {
+		choice, dumps = dumps, nil
+	}
+	if len(choice) > 1 {
+		ambiguous := &AmbiguousError{Name: r.tree.name(dir)}
+		for _, c := range choice {
+			ambiguous.Candidates = append(ambiguous.Candidates, r.tree.name(c.path))
+		}
+		return ambiguous
+	}
+	tree := r.tree // an archive in the folder changes it
+	if err := r.load(choice[0]); err != nil {
+		return err
+	}
+	for _, other := range found.aofs {
+		if other != choice[0] && (len(aofs) > 0 && aofs[0] != choice[0] || other.rank > 0) {
+			r.set.report(damage.SeverityWarning, CodePassedOver, tree.name(other.path),
+				"this AOF was not read, since %s comes first; if the server uses it, give its path or the redis.conf", tree.name(choice[0].path))
+		}
+	}
+	if len(dumps) == 1 && tree == r.tree {
+		r.warnOfHidden(dumps[0].path)
+	}
+	return nil
+}
+
+func best(candidates []candidate) []candidate {
+	top := 0
+	for _, c := range candidates {
+		top = max(top, c.rank)
+	}
+	return slices.DeleteFunc(slices.Clone(candidates), func(c candidate) bool { return c.rank < top })
+}
+
+func (r *resolver) load(c candidate) error {
+	dir, name := filepath.Dir(c.path), filepath.Base(c.path)
+	if c.noManifest {
+		return r.resolveManifest(dir, name, nil)
+	}
+	file, err := r.tree.open(r, c.path)
+	if err != nil {
+		return err
+	}
+	if !c.multiPart {
+		return r.resolveFile(file, c.path)
+	}
+	if file, err = r.decompress(file); err != nil {
+		return err
+	}
+	return r.resolveManifest(dir, name, file)
+}
+
+func (r *resolver) survey(dir string) (survey, error) {
+	defaults := redisconf.Default(dir)
+	files, folders, err := r.tree.list(dir)
+	if err != nil {
+		return survey{}, err
+	}
+	files = slices.DeleteFunc(files, passedOver)
+	found := survey{aofs: multiParts(dir, files), folders: slices.DeleteFunc(folders, passedOver)}
+	isAOFFolder := len(found.aofs) > 0
+	for _, name := range found.folders {
+		if isAOFFolder && name != defaults.AppendDirname {
+			continue
+		}
+		if err := r.surveyAOFFolder(&found, filepath.Join(dir, name), name == defaults.AppendDirname); err != nil {
+			return survey{}, err
+		}
+	}
+	for _, name := range files {
+		c := candidate{path: filepath.Join(dir, name)}
+		switch {
+		case name == defaults.DBFilename:
+			c.rank = rankDefault
+			found.dumps = append(found.dumps, c)
+		case isAOFFolder: // the files here are its parts
+		case name == defaults.AppendFilename:
+			c.rank = rankDefault
+			found.aofs = r.withSingle(found.aofs, c)
+		default:
+			if err := r.surveyFile(&found, c); err != nil {
+				return survey{}, err
+			}
+		}
+	}
+	return found, nil
+}
+
+// Ranks of candidates. Within a folder that has no default name all are 0.
+const (
+	rankDefault       = 1
+	rankDefaultFolder = 2 // added within appendonlydir, which a server prefers to a single file
+)
+
+// multiParts returns the multi-part AOFs that the names of a folder's files show.
+func multiParts(dir string, files []string) []candidate {
+	var manifests, orphans []candidate
+	for _, name := range files {
+		list := &manifests
+		if part, ok := parsePartName(name); ok {
+			list, name = &orphans, part.prefix+manifestEnding
+		} else if !strings.HasSuffix(name, manifestEnding) {
+			continue
+		}
+		c := candidate{path: filepath.Join(dir, name), multiPart: true, noManifest: list == &orphans}
+		if name == redisconf.Default(dir).AppendFilename+manifestEnding {
+			c.rank = rankDefault
+		}
+		if !slices.Contains(*list, c) {
+			*list = append(*list, c)
+		}
+	}
+	if len(manifests) > 0 {
+		return manifests
+	}
+	return orphans
+}
+
+// surveyAOFFolder adds the multi-part AOFs of a subfolder.
+func (r *resolver) surveyAOFFolder(found *survey, dir string, isDefault bool) error {
+	files, _, err := r.tree.list(dir)
+	if !isDefault && err != nil {
+		return nil // such as a folder of another user
+	}
+	files = slices.DeleteFunc(files, passedOver)
+	aofs := best(multiParts(dir, files))
+	if single := redisconf.Default(dir).AppendFilename; isDefault && len(aofs) == 0 && slices.Contains(files, single) {
+		aofs = []candidate{{path: filepath.Join(dir, single+manifestEnding), multiPart: true, noManifest: true}}
+	}
+	for _, c := range aofs {
+		if c.rank = 0; isDefault {
+			c.rank = rankDefaultFolder
+		}
+		found.aofs = append(found.aofs, c)
+	}
+	return err
+}
+
+// withSingle adds a single AOF of the configured name. A server loads it in place
+// of a manifest that shows an upgrade from it not to have finished.
+func (r *resolver) withSingle(aofs []candidate, single candidate) []candidate {
+	aofs = slices.DeleteFunc(aofs, func(c candidate) bool {
+		return c.multiPart && !c.noManifest && c.rank > 0 && r.awaitsUpgrade(c.path, filepath.Base(single.path))
+	})
+	return append(aofs, single)
+}
+
+func (r *resolver) awaitsUpgrade(manifestPath, single string) bool {
+	file, err := r.tree.open(r, manifestPath)
+	folder := Folder{ManifestFile: file}
+	if err != nil {
+		return false
+	}
+	if fault, err := folder.parse(); fault != nil || err != nil {
+		return false
+	}
+	order := folder.Manifest.LoadOrder()
+	if len(order) == 1 && order[0].Name == single {
+		_, err := r.tree.open(r, filepath.Join(filepath.Dir(manifestPath), single))
+		return errors.Is(err, fs.ErrNotExist)
+	}
+	return len(order) == 0
+}
+
+// surveyFile adds a file that has no default name, if it holds data.
+func (r *resolver) surveyFile(found *survey, c candidate) error {
+	kind, err := r.glance(c.path)
+	ending := extension(c.path)
+	switch {
+	case r.ctx.Err() != nil:
+		return r.ctx.Err()
+	case err == nil && kind == KindAOF, ending == ".aof":
+		found.aofs = append(found.aofs, c)
+	case err == nil && kind == kindManifest:
+		c.multiPart = true
+		found.aofs = append(found.aofs, c)
+	case err == nil && kind != kindConfig, ending == ".rdb":
+		found.dumps = append(found.dumps, c)
+	}
+	return nil
+}
+
+var errNoData = errors.New("the file is of no known kind")
+
+// glance classifies a file without keeping it open. An image that commands may follow is KindAOF.
+func (r *resolver) glance(path string) (Kind, error) {
+	scratch := &resolver{ctx: r.ctx, set: new(Set), tree: r.tree}
+	defer scratch.set.Close()
+	stored, err := r.tree.open(scratch, path)
+	if err != nil {
+		return 0, err
+	}
+	file, err := scratch.decompress(stored)
+	switch {
+	case err != nil && stored.Kind == kindWrapped:
+		return kindWrapped, nil // loading it will say what is wrong
+	case err != nil:
+		return 0, err
+	case !file.sure:
+		return 0, errNoData
+	case file.Kind == KindRDB && file.AOFRules:
+		return KindAOF, nil
+	}
+	return file.Kind, nil
+}

@@ -1,0 +1,143 @@
+// Package input turns a path or a pipe into the ordered files that a server
+// would load. It recognises each by its content, looks inside compression and
+// archives, and follows a manifest or a redis.conf.
+//
+//	set, err := input.Resolve(ctx, path, input.Options{})
+//	if err != nil { ... }
+//	defer set.Close()
+//	if err := set.Err(); err != nil { ... } // or report set.Findings and go on
+//	for _, file := range set.Files { ... file.Open() ... }
+package input
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/redisconf"
+	"github.com/rdbkit/rdbkit/manifest"
+)
+
+// Options say how the files will be read.
+type Options struct {
+	// Stdin is what the path "-" reads. The default is os.Stdin.
+	Stdin io.Reader
+	// Twice keeps what a pipe delivers in a spool, so that its file can be opened again.
+	Twice bool
+}
+
+// A Set is what one path stands for. Close releases it.
+type Set struct {
+	// Files are in load order, and lack those that are missing. Only with an error
+	// among the Findings can there be none.
+	Files []*File
+	// Folder is set if the files are those of a multi-part AOF.
+	Folder *Folder
+	// Hidden is a dump that is fuller or newer than the AOF which a server loads instead.
+	Hidden *File
+	// Config is set if the path was a redis.conf.
+	Config *redisconf.Config
+	// Findings are about the files as a set. Their content has not been checked.
+	Findings []damage.Finding
+
+	closers []io.Closer
+}
+
+// A Folder is the folder of a multi-part AOF.
+type Folder struct {
+	Path         string             // on disk; "" within an archive
+	ManifestName string             // within the folder, whether or not it exists
+	ManifestFile *File              // nil if it is missing
+	Manifest     *manifest.Manifest // nil if it is missing or a server would refuse it
+	Missing      []manifest.File    // listed for loading, and not there
+	Unlisted     []*File            // named as parts, and not listed: bases, then by Seq
+}
+
+// The codes of the findings that Resolve makes.
+const (
+	CodeManifestMissing = "manifest_missing"
+	CodeManifestEmpty   = "manifest_empty" // no bytes, or no file to load
+	CodeManifestInvalid = "manifest_invalid"
+	CodeBaseMissing     = "base_missing"
+	CodeBaseEmpty       = "base_empty"
+	CodePartMissing     = "part_missing"
+	CodePartUnlisted    = "part_unlisted"
+	CodeNoData          = "no_data" // the manifest and every part are empty
+	CodeHiddenDump      = "hidden_dump"
+	CodePassedOver      = "passed_over" // an AOF that is there and was not read
+	CodeCompressed      = "compressed"
+	CodeFraming         = "replication_framing"
+	CodeConfig          = "config_refused"
+)
+
+// ErrNoFiles is in the error for a folder, archive or redis.conf that leads to no data.
+var ErrNoFiles = errors.New("no persistence files")
+
+// An AmbiguousError says that a folder or archive holds several datasets.
+type AmbiguousError struct {
+	Name       string
+	Candidates []string
+}
+
+// Error lists the candidates.
+func (e *AmbiguousError) Error() string {
+	const most = 20
+	list := strings.Join(e.Candidates[:min(len(e.Candidates), most)], ", ")
+	if len(e.Candidates) > most {
+		list += fmt.Sprintf(" and %d more", len(e.Candidates)-most)
+	}
+	return fmt.Sprintf("%s holds several candidates: %s; give the one that you mean", e.Name, list)
+}
+
+// Resolve finds the files that path stands for. Those of a running server are
+// taken as they were at one moment. A fault in a manifest is a finding, and one
+// in an archive is a *damage.Error; any other error means that it could not run.
+// Reading the files ends when ctx does.
+func Resolve(ctx context.Context, path string, options Options) (*Set, error) {
+	return untilSteady(ctx, path, func() (*Set, error) {
+		r := &resolver{ctx: ctx, options: options, set: new(Set), tree: diskTree{}}
+		if err := r.resolve(path); err != nil {
+			r.set.Close()
+			return nil, err
+		}
+		return r.set, nil
+	})
+}
+
+// Err returns the first error among the findings as a *damage.Error, or nil.
+// Without one, Files is the whole dataset.
+func (s *Set) Err() error {
+	for _, f := range s.Findings {
+		if f.Severity == damage.SeverityError {
+			return &damage.Error{File: f.File, Offset: f.Offset, ErrorOffset: f.ErrorOffset, Cause: damage.Cause(f.Code), Detail: f.Message}
+		}
+	}
+	return nil
+}
+
+// Paths returns every file on disk that the set comes from, which an output must not replace.
+func (s *Set) Paths() []string {
+	var paths []string
+	for _, closer := range s.closers {
+		if file, ok := closer.(*diskFile); ok {
+			paths = append(paths, file.path)
+		}
+	}
+	return paths
+}
+
+// Close releases the set's descriptors and spools. Close it before replacing one
+// of its files: Windows does not rename over a file that is open.
+func (s *Set) Close() {
+	for _, closer := range slices.Backward(s.closers) {
+		_ = closer.Close()
+	}
+}
+
+func (s *Set) report(severity damage.Severity, code, file, format string, args ...any) {
+	s.Findings = append(s.Findings, damage.Finding{Code: code, Severity: severity, File: file, Message: fmt.Sprintf(format, args...)})
+}

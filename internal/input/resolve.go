@@ -1,0 +1,86 @@
+package input
+
+import (
+	"context"
+	"os"
+	"path/filepath"
+
+	"github.com/rdbkit/rdbkit/internal/damage"
+)
+
+// A resolver makes one attempt at a Set.
+type resolver struct {
+	ctx     context.Context
+	options Options
+	set     *Set
+	tree    tree  // in which paths are looked up
+	pipe    *pipe // if the input is one
+}
+
+func (r *resolver) resolve(path string) error {
+	if err := r.resolvePath(path); err != nil {
+		return err
+	}
+	if r.pipe != nil && r.onDisk() {
+		r.pipe.keep = r.options.Twice
+	}
+	return nil
+}
+
+func (r *resolver) onDisk() bool { return r.tree == tree(diskTree{}) }
+
+func (r *resolver) resolvePath(path string) error {
+	var file *File
+	info, err := os.Stat(path)
+	switch {
+	case path == "-":
+		file, err = r.openStdin()
+	case err != nil:
+	case info.IsDir():
+		return r.resolveFolder(path)
+	case info.Mode().IsRegular():
+		file, err = r.openDisk(path)
+	default:
+		file, err = r.openFIFO(path)
+	}
+	if err != nil {
+		return err
+	}
+	return r.resolveFile(file, path)
+}
+
+// resolveFile makes the set that a file stands for; path is its place in the tree.
+func (r *resolver) resolveFile(stored *File, path string) error {
+	file, err := r.decompress(stored)
+	if err != nil {
+		return err
+	}
+	switch file.Kind {
+	case kindWrapped:
+		return r.resolveArchive(file)
+	case kindConfig:
+		return r.resolveConfig(file, path)
+	case kindManifest:
+		if r.onDisk() && stored.Path == "" {
+			return errPipedManifest
+		}
+		return r.resolveManifest(filepath.Dir(path), file.Base, file)
+	}
+	r.add(stored, file)
+	return nil
+}
+
+// add appends a file that was stored as itself or compressed.
+func (r *resolver) add(stored, file *File) {
+	r.set.Files = append(r.set.Files, file)
+	if ending := extension(stored.Base); stored != file && (ending == ".rdb" || ending == ".aof") {
+		r.set.report(damage.SeverityNote, CodeCompressed, file.Name,
+			"despite its name the file is compressed with %s; unpack it before a server loads it", stored.wrapper)
+	}
+	if match := framedRDB.FindSubmatchIndex(file.head); match != nil {
+		const magicGroup = 4
+		r.set.report(damage.SeverityNote, CodeFraming, file.Name,
+			"the first %d bytes are the header of a replication transfer, which no server loads; the dump follows them (tail -c +%d)",
+			match[magicGroup], match[magicGroup]+1)
+	}
+}

@@ -1,0 +1,49 @@
+package input
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/rdbkit/rdbkit/internal/limits"
+	"github.com/rdbkit/rdbkit/internal/unpack"
+	"github.com/rdbkit/rdbkit/internal/window"
+)
+
+// decompress classifies a file, and returns what is under its layers of compression.
+func (r *resolver) decompress(file *File) (*File, error) {
+	for {
+		if err := file.classify(); err != nil {
+			return nil, err
+		}
+		switch {
+		case file.Kind != kindWrapped:
+			return file, nil
+		case file.wrapper.IsEncryption():
+			return nil, encryptedError(file)
+		case file.layers == limits.ArchiveLayers:
+			return nil, &limits.Error{File: file.Name, What: "layers of compression and archives", Most: limits.ArchiveLayers}
+		case file.wrapper.IsArchive():
+			return file, nil
+		}
+		outer := file
+		file = outer.inner(outer.Name, outer.wrapper.TrimEnding(outer.Base), window.UnknownSize)
+		file.stream = func() (io.ReadCloser, error) { return unpack.Decompress(outer.wrapper, outer.source()) }
+	}
+}
+
+func (f *File) source() unpack.Source {
+	return unpack.Source{Name: f.Name, Open: f.Open, At: f.random, Size: f.Size, Stored: f.stored}
+}
+
+func encryptedError(file *File) error {
+	command := "gpg --decrypt"
+	if file.wrapper == unpack.Age {
+		command = "age --decrypt --identity KEYFILE"
+	}
+	path := "FILE"
+	if file.Path != "" {
+		path = "'" + strings.ReplaceAll(file.Path, "'", `'\''`) + "'"
+	}
+	return fmt.Errorf("%s is encrypted with %s; decrypt it into a pipe: %s %s | rdbkit check -", file.Name, file.wrapper, command, path)
+}
