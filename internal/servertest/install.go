@@ -19,9 +19,11 @@ var condaPackages = map[server.Server]string{
 	Valkey91: "valkey-server=9.1.0",
 }
 
-var installed struct {
-	sync.Mutex
-	folders map[server.Server]string
+// Tools are the other programs that judge what rdbkit and its manual say, each
+// with its package.
+var Tools = map[string]string{
+	"actionlint": "actionlint=1.7.12",
+	"promtool":   "prometheus=2.34.0",
 }
 
 // Program returns the path of one of a server's programs, such as
@@ -29,29 +31,36 @@ var installed struct {
 // programs answer to the Redis names too.
 func Program(t T, s server.Server, name string) string {
 	t.Helper()
-	folder, err := binFolder(s)
+	ownName := func(name string) string { return strings.Replace(name, server.Redis, s.Family, 1) }
+	folder, err := binFolder(s.String(), ownName("redis-server"), condaPackages[s])
 	Must(t, err)
-	path, ok := findProgram(folder, s, name)
-	if !ok {
-		t.Fatalf("%s has no program %s in %s", s, name, folder)
-	}
-	return path
-}
-
-func findProgram(folder string, s server.Server, name string) (string, bool) {
-	for _, name := range []string{name, strings.Replace(name, server.Redis, s.Family, 1)} {
+	for _, name := range []string{name, ownName(name)} {
 		if path := filepath.Join(folder, name); exists(path) {
-			return path, true
+			return path
 		}
 	}
-	return "", false
+	t.Fatalf("%s has no program %s in %s", s, name, folder)
+	return ""
 }
 
-func binFolder(s server.Server) (string, error) {
-	installed.Lock()
-	defer installed.Unlock()
-	if folder, ok := installed.folders[s]; ok {
-		return folder, nil
+// Tool returns the path of one of Tools: from PATH, or else installed beside the servers.
+func Tool(t T, name string) string {
+	t.Helper()
+	if path, err := exec.LookPath(name); err == nil {
+		return path
+	}
+	folder, err := binFolder(name, name, Tools[name])
+	Must(t, err)
+	return filepath.Join(folder, name)
+}
+
+// binFolders remembers each answer of binFolder by name.
+var binFolders sync.Map
+
+// binFolder returns $RDBKIT_SERVERS/name/bin, once that holds the program.
+func binFolder(name, program, condaPackage string) (string, error) {
+	if folder, ok := binFolders.Load(name); ok {
+		return folder.(string), nil
 	}
 	root := os.Getenv("RDBKIT_SERVERS")
 	if root == "" {
@@ -61,40 +70,38 @@ func binFolder(s server.Server) (string, error) {
 		}
 		root = filepath.Join(cache, "rdbkit", "servers")
 	}
-	prefix, err := filepath.Abs(filepath.Join(root, s.String()))
+	prefix, err := filepath.Abs(filepath.Join(root, name))
 	if err != nil {
 		return "", err
 	}
-	if err := install(s, prefix); err != nil {
+	folder := filepath.Join(prefix, "bin")
+	if err := install(prefix, filepath.Join(folder, program), condaPackage); err != nil {
 		return "", err
 	}
-	if installed.folders == nil {
-		installed.folders = map[server.Server]string{}
-	}
-	installed.folders[s] = filepath.Join(prefix, "bin")
-	return installed.folders[s], nil
+	binFolders.Store(name, folder)
+	return folder, nil
 }
 
 // install locks before it looks, since another test package may be halfway
 // through the same installation. A read-only folder needs no lock.
-func install(s server.Server, prefix string) error {
+func install(prefix, program, condaPackage string) error {
 	unlock, lockErr := lock(prefix + ".lock")
 	if lockErr == nil {
 		defer unlock()
 	}
-	if _, ok := findProgram(filepath.Join(prefix, "bin"), s, "redis-server"); ok {
+	if exists(program) {
 		return nil
 	}
 	if lockErr != nil {
-		return fmt.Errorf("cannot install %s: %w", s, lockErr)
+		return fmt.Errorf("%s is missing and cannot be installed: %w", program, lockErr)
 	}
 	micromamba, err := exec.LookPath("micromamba")
-	if err != nil || condaPackages[s] == "" {
-		return fmt.Errorf("%s is not in %s/bin: put its programs there, point RDBKIT_SERVERS to a folder that holds %s/bin, or install micromamba", s, prefix, s)
+	if err != nil || condaPackage == "" {
+		return fmt.Errorf("%s is missing: put it there, point RDBKIT_SERVERS to a folder that has it, or install micromamba", program)
 	}
-	create := exec.Command(micromamba, "create", "-qy", "-p", prefix, "--override-channels", "-c", "conda-forge", condaPackages[s])
+	create := exec.Command(micromamba, "create", "-qy", "-p", prefix, "--override-channels", "-c", "conda-forge", condaPackage)
 	if output, err := create.CombinedOutput(); err != nil {
-		return fmt.Errorf("installing %s: %w\n%s", s, err, output)
+		return fmt.Errorf("installing %s: %w\n%s", condaPackage, err, output)
 	}
 	return nil
 }

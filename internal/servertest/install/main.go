@@ -1,4 +1,4 @@
-// Install installs the servers that are missing, ahead of the tests that would
+// Install installs the missing servers and tools, ahead of the tests that would
 // otherwise wait for them, and prints where each one is.
 package main
 
@@ -12,6 +12,9 @@ func main() {
 	servertest.Main(func(t servertest.T) {
 		for _, s := range servertest.All {
 			fmt.Println(servertest.Program(t, s, "redis-server"))
+		}
+		for name := range servertest.Tools {
+			fmt.Println(servertest.Tool(t, name))
 		}
 	})
 }
