@@ -1,0 +1,111 @@
+package audit
+
+import (
+	"math/bits"
+	"runtime"
+	"slices"
+	"sync"
+)
+
+const (
+	batchSize      = 8192
+	partitionBits  = 8
+	partitionChunk = 1024
+)
+
+// A hashSet finds the hashes that were added twice, in eight bytes each. One
+// large table would miss the cache at every insertion, so hashes are only
+// appended to partitions, and each of those is searched at the end.
+type hashSet struct {
+	batch      []uint64
+	partitions *[1 << partitionBits]partition // nil until a batch has filled
+	spare      [][]uint64
+	table      []uint64
+}
+
+type partition struct {
+	full [][]uint64
+	last []uint64
+}
+
+func (s *hashSet) add(hash uint64) {
+	if s.batch = append(s.batch, hash); len(s.batch) == batchSize {
+		s.scatter()
+	}
+}
+
+func (s *hashSet) scatter() {
+	if s.partitions == nil {
+		s.partitions = new([1 << partitionBits]partition)
+	}
+	for _, hash := range s.batch {
+		p := &s.partitions[hash>>(64-partitionBits)]
+		if len(p.last) == cap(p.last) {
+			p.full, p.last = append(p.full, p.last), s.newChunk()
+		}
+		p.last = append(p.last, hash)
+	}
+	s.batch = s.batch[:0]
+}
+
+func (s *hashSet) newChunk() []uint64 {
+	if len(s.spare) == 0 {
+		slab := make([]uint64, 64*partitionChunk)
+		s.spare = slices.AppendSeq(s.spare, slices.Chunk(slab, partitionChunk))
+	}
+	chunk := s.spare[len(s.spare)-1]
+	s.spare = s.spare[:len(s.spare)-1]
+	return chunk[:0]
+}
+
+// drain empties the set and returns each hash that it held more than once.
+func (s *hashSet) drain() []uint64 {
+	if s.partitions == nil {
+		repeats := appendRepeats(nil, &s.table, s.batch)
+		s.batch = s.batch[:0]
+		return repeats
+	}
+	s.scatter()
+	found := make([][]uint64, min(runtime.GOMAXPROCS(0), 8))
+	var workers sync.WaitGroup
+	for worker := range found {
+		workers.Go(func() {
+			var table []uint64
+			for i := worker; i < len(s.partitions); i += len(found) {
+				p := &s.partitions[i]
+				p.full = append(p.full, p.last)
+				found[worker] = appendRepeats(found[worker], &table, p.full...)
+			}
+		})
+	}
+	workers.Wait()
+	for _, p := range s.partitions {
+		s.spare = append(s.spare, p.full[1:]...) // the first is the nil that it began with
+	}
+	s.partitions = nil
+	return slices.Concat(found...)
+}
+
+func appendRepeats(repeats []uint64, storage *[]uint64, chunks ...[]uint64) []uint64 {
+	count := 0
+	for _, chunk := range chunks {
+		count += len(chunk)
+	}
+	size := 2 << bits.Len(uint(count))
+	*storage = slices.Grow((*storage)[:0], size)[:size]
+	table, mask := *storage, uint64(size-1)
+	clear(table)
+	for _, chunk := range chunks {
+		for _, hash := range chunk {
+			slot := hash >> 1 & mask
+			for table[slot] != 0 && table[slot] != hash {
+				slot = (slot + 1) & mask
+			}
+			if table[slot] == hash {
+				repeats = append(repeats, hash)
+			}
+			table[slot] = hash
+		}
+	}
+	return repeats
+}
