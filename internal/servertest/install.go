@@ -19,13 +19,6 @@ var condaPackages = map[server.Server]string{
 	Valkey91: "valkey-server=9.1.0",
 }
 
-// Tools are the other programs that judge what rdbkit and its manual say, each
-// with its package.
-var Tools = map[string]string{
-	"actionlint": "actionlint=1.7.12",
-	"promtool":   "prometheus=2.34.0",
-}
-
 // Program returns the path of one of a server's programs, such as
 // "redis-check-aof", and installs the server first if it is missing. Valkey's
 // programs answer to the Redis names too.
@@ -43,13 +36,15 @@ func Program(t T, s server.Server, name string) string {
 	return ""
 }
 
-// Tool returns the path of one of Tools: from PATH, or else installed beside the servers.
-func Tool(t T, name string) string {
+// Actionlint returns the path of the checker for GitHub workflows: from PATH,
+// or else installed beside the servers.
+func Actionlint(t T) string {
 	t.Helper()
+	const name = "actionlint"
 	if path, err := exec.LookPath(name); err == nil {
 		return path
 	}
-	folder, err := binFolder(name, name, Tools[name])
+	folder, err := binFolder(name, name, "actionlint=1.7.12")
 	Must(t, err)
 	return filepath.Join(folder, name)
 }
@@ -103,7 +98,8 @@ func install(prefix, program, condaPackage string) error {
 	if output, err := create.CombinedOutput(); err != nil {
 		return fmt.Errorf("installing %s: %w\n%s", condaPackage, err, output)
 	}
-	return nil
+	_, err = os.Stat(program)
+	return err
 }
 
 func lock(path string) (unlock func(), err error) {
