@@ -118,7 +118,7 @@ func (w *Writer) staysSmall(item *heldItem) bool {
 	case TypeHash:
 		return len(c.held) < packedHashFields && (item.deadline == noDeadline || w.target.Family == server.Redis)
 	default:
-		if n, ok := packed.ExactInt(item.name); ok && len(c.integers) == len(c.held) {
+		if n, ok := packed.ParseInt(item.name); ok && len(c.integers) == len(c.held) {
 			c.integers = append(c.integers, n)
 			return len(c.held) < intsetMembers
 		}

@@ -67,22 +67,11 @@ func (e *encoder) fixed(n uint64) {
 	e.flushIfFull()
 }
 
-func (e *encoder) length(n uint64) {
-	switch {
-	case n < 1<<6:
-		e.buf = append(e.buf, byte(n))
-	case n < 1<<14:
-		e.buf = append(e.buf, 0x40|byte(n>>8), byte(n))
-	case n <= math.MaxUint32:
-		e.buf = binary.BigEndian.AppendUint32(append(e.buf, rdbcode.Len32), uint32(n))
-	default:
-		e.buf = binary.BigEndian.AppendUint64(append(e.buf, rdbcode.Len64), n)
-	}
-}
+func (e *encoder) length(n uint64) { e.buf = rdbcode.AppendLength(e.buf, n) }
 
 // string writes text as an integer, compressed or plain, whichever a server would.
 func (e *encoder) string(text []byte) {
-	if n, ok := packed.ExactInt(text); ok && n == int64(int32(n)) {
+	if n, ok := packed.ParseInt(text); ok && n == int64(int32(n)) {
 		e.integer(int32(n))
 		return
 	}

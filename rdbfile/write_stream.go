@@ -138,7 +138,7 @@ func (w *Writer) endStreamNode() {
 	if s.entries == 0 {
 		return
 	}
-	const deleted, rawIDSize = 0, 16
+	const deleted = 0
 	s.whole.Reset(w.listpackLayout())
 	s.whole.AddInt(s.entries)
 	s.whole.AddInt(deleted)

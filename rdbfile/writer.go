@@ -17,7 +17,7 @@ import (
 // WriterOptions say whom a file is for. The zero value writes for the newest
 // Redis, with compression and a checksum.
 type WriterOptions struct {
-	Server        server.Server
+	Server        Server
 	NoCompression bool // as rdbcompression no
 	NoChecksum    bool // as rdbchecksum no; a DUMP payload has one regardless
 	AOFBase       bool // mark the file as the start of an AOF
@@ -25,7 +25,7 @@ type WriterOptions struct {
 
 // A CannotHoldError says that the target server has no way to store something.
 type CannotHoldError struct {
-	Server server.Server
+	Server Server
 	DB     int
 	Key    []byte // nil for a record that is not a key
 	What   string // such as "an array"

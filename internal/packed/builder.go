@@ -48,7 +48,7 @@ func (b *Builder) Size() int { return len(b.data) + 1 }
 
 // Add appends an entry, as an integer where the text is one.
 func (b *Builder) Add(text []byte) {
-	if n, ok := ExactInt(text); ok {
+	if n, ok := ParseInt(text); ok {
 		b.AddInt(n)
 		return
 	}
@@ -205,27 +205,4 @@ func fitsBits(n int64, size int) bool { return n<<(64-size)>>(64-size) == n }
 
 func appendLowBytes(dst []byte, n int64, width int) []byte {
 	return binary.LittleEndian.AppendUint64(dst, uint64(n))[:len(dst)+width]
-}
-
-// ExactInt reads text that is an int64 as a server would print it, and no other.
-func ExactInt(text []byte) (int64, bool) {
-	const longest = 19
-	digits, limit := text, uint64(math.MaxInt64)
-	if len(text) > 1 && text[0] == '-' {
-		digits, limit = text[1:], limit+1
-	}
-	if len(digits) == 0 || len(digits) > longest || digits[0] == '0' && len(text) > 1 {
-		return 0, false
-	}
-	var n uint64
-	for _, c := range digits {
-		if c-'0' > 9 {
-			return 0, false
-		}
-		n = n*10 + uint64(c-'0')
-	}
-	if len(digits) < len(text) {
-		return -int64(n), n <= limit
-	}
-	return int64(n), n <= limit
 }
