@@ -7,8 +7,6 @@ package engine
 
 import (
 	"cmp"
-	"maps"
-	"strings"
 	"time"
 
 	"github.com/rdbkit/rdbkit/internal/server"
@@ -16,66 +14,66 @@ import (
 
 // Options say which server's loading is reproduced.
 type Options struct {
-	Server    server.Server // zero takes every server's commands under the newest rules
-	Now       time.Time     // the moment of loading; zero is the present
-	Databases int           // the databases setting; zero allows any number
-	MaxMemory int64         // bytes that the process may use; zero for no limit
+	Server server.Server // zero takes every server's commands under the newest rules
+	// Inferred says that Server only wrote the base. If the log holds what that
+	// server lacks, it was upgraded since, and the engine moves to newer rules.
+	Inferred bool
+
+	Now       time.Time // the moment of loading; zero is the present
+	Databases int       // the databases setting; zero allows any number
+	MaxMemory int64     // bytes that the process may use; zero for no limit
+
+	// Renamed gives, by the lower-case name that rename-command made, the original
+	// name. One that maps to "" was renamed away.
+	Renamed map[string]string
+	Allowed []string // names to take as module commands though they have no dot
 }
 
 // An Engine is a keyspace and the commands that change it. It is not safe for
 // concurrent use, and of no further use once it has returned a *MemoryError.
 type Engine struct {
-	server  server.Server
-	lineage server.Server // the Redis whose rules it shares
-	now     int64         // Unix milliseconds
+	server   server.Server
+	lineage  server.Server // the Redis whose rules it shares
+	inferred bool
+	now      int64 // Unix milliseconds
+	resolver *Resolver
 
 	budget    *budget
 	arena     *arena
 	objects   objects
-	databases map[int]*database
-	dbLimit   int64
-	dbNumber  int
-	db        *database // the selected one
+	libraries map[string][]byte // function source by library name
 
-	scratch []byte // for a handler to build a value in
+	databases  map[int]*database
+	dbLimit    int64
+	dbNumber   int
+	db         *database // the selected one
+	flushedAll bool
+
+	scratch    []byte // for a handler to build a value in
+	spareList  list
+	spareChunk *chunk
+	warmth     byte // keeps the compiler from dropping the loads of prefetch
 }
 
 // New returns an empty engine.
 func New(options Options) *Engine {
 	e := &Engine{
-		server:    options.Server,
-		lineage:   lineageOf(options.Server),
 		now:       cmp.Or(options.Now, time.Now()).UnixMilli(),
+		inferred:  options.Inferred,
+		resolver:  NewResolver(options),
 		budget:    &budget{limit: options.MaxMemory},
+		libraries: map[string][]byte{},
 		databases: map[int]*database{},
 		dbLimit:   int64(options.Databases),
 	}
+	e.setServer(options.Server)
 	e.arena = newArena(e.budget)
-	e.db = e.database(0)
+	e.BeginFile()
 	return e
 }
 
-// A handler runs a command, whose name is args[0] and whose arity has been
-// checked. The arguments are lent. It returns nil, a Failure or an Unknowable.
-type handler func(e *Engine, args [][]byte) error
+// Server returns the server whose rules hold. See Options.Inferred.
+func (e *Engine) Server() server.Server { return e.server }
 
-// handlers is keyed by lower-case name. A command with subcommands has one entry.
-var handlers = joinHandlers(stringHandlers, zsetHandlers, geoHandlers, streamHandlers, arrayHandlers)
-
-func joinHandlers(groups ...map[string]handler) map[string]handler {
-	all := map[string]handler{}
-	for _, group := range groups {
-		maps.Copy(all, group)
-	}
-	return all
-}
-
-// Apply runs one command.
-func (e *Engine) Apply(args [][]byte) (err error) {
-	defer catchRefusal(&err)
-	run := handlers[strings.ToLower(string(args[0]))]
-	if run == nil {
-		return Unknowable("is not a known command")
-	}
-	return run(e, args)
-}
+// BeginFile selects database 0, as a server does for each file.
+func (e *Engine) BeginFile() { e.selectDatabase(0) }

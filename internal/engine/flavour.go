@@ -28,3 +28,25 @@ func lineageOf(s server.Server) server.Server {
 	}
 	return server.Newest(server.Redis)
 }
+
+func (e *Engine) setServer(s server.Server) { e.server, e.lineage = s, lineageOf(s) }
+
+// retryAsNewer runs a call that the inferred server does not understand under
+// the rules of later ones, and keeps to the first that does. Servers log only
+// commands that they accepted, so such a call shows an upgrade since the base.
+func (e *Engine) retryAsNewer(call *Call, failure error) error {
+	inferred := e.server
+	for _, newer := range [...]server.Server{server.Newest(inferred.Family), {}} {
+		if !call.Command.Accepts(newer, len(call.Args)) {
+			continue
+		}
+		e.setServer(newer)
+		if err := handlers[call.Command.ID](e, call.Args); !notUnderstood(err) {
+			return err
+		}
+	}
+	e.setServer(inferred)
+	return failure
+}
+
+func notUnderstood(err error) bool { return err == errSyntax || err == errPayloadVersion }

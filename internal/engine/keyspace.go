@@ -1,12 +1,16 @@
 package engine
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"maps"
+	"slices"
+)
 
 // A database is the content of one numbered database. SWAPDB moves it whole.
 type database struct {
 	keys   dict
 	notes  map[string]*keyNotes
-	bySlot map[uint16][]string // names ever added, kept only once a command has needed slots
+	bySlot map[int][]string // names ever added, kept only once a command has needed slots
 
 	// origin is the number that it had in the base, or flushed. A base key that
 	// no command names shares the fate of its database.
@@ -36,10 +40,15 @@ func (e *Engine) database(number int) *database {
 	db := e.databases[number]
 	if db == nil {
 		db = &database{keys: e.newDict(), origin: number}
+		if e.flushedAll {
+			db.origin = flushed
+		}
 		e.databases[number] = db
 	}
 	return db
 }
+
+func (e *Engine) databaseNumbers() []int { return slices.Sorted(maps.Keys(e.databases)) }
 
 // find looks a name up in the selected database.
 func (e *Engine) find(name []byte) (k key) {
@@ -96,13 +105,17 @@ func (e *Engine) vacate(k *key) {
 	if !k.found() {
 		return
 	}
-	if k.form() == formObject {
-		e.objects.drop(binary.LittleEndian.Uint32(k.cell.value()))
-	}
+	e.releaseValue(k.cell)
 	if k.cell[0]&tagNotes != 0 {
 		delete(k.db.notes, string(k.name))
 	}
 	k.cell[0] = byte(formString)
+}
+
+func (e *Engine) releaseValue(c cell) {
+	if form(c[0]&tagForm) == formObject {
+		e.objects.drop(binary.LittleEndian.Uint32(c.value()))
+	}
 }
 
 // shape creates the key if need be, and returns its cell's value at a new size.
@@ -142,4 +155,14 @@ func (k *key) setNotes(notes *keyNotes) {
 	k.cell[0] |= tagNotes
 }
 
-func (db *database) indexSlot(name []byte) {}
+func (k *key) setMemberDeadline(member []byte, when int64) {
+	notes := k.notes()
+	if notes == nil {
+		notes = new(keyNotes)
+		k.setNotes(notes)
+	}
+	if notes.members == nil {
+		notes.members = map[string]int64{}
+	}
+	notes.members[string(member)] = when
+}

@@ -20,6 +20,9 @@ func (e *Engine) setOf(k *key) (setView, error) {
 	case k.form() == formSet:
 		return setView{packed: k.cell.value()}, nil
 	}
+	if s, ok := e.object(k.cell).(*largeSet); ok {
+		return setView{large: &s.dict}, nil
+	}
 	return setView{}, errWrongType
 }
 

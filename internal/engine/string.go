@@ -2,17 +2,10 @@ package engine
 
 import (
 	"slices"
-	"strconv"
 
 	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
-
-var stringHandlers = map[string]handler{
-	"append":   (*Engine).appendString,
-	"setrange": (*Engine).setRange,
-	"incr":     func(e *Engine, args [][]byte) error { return e.increment(args[1], 1) },
-}
 
 const (
 	longestInline  = 2048      // a longer string is a value, so that RENAME does not copy it
@@ -108,50 +101,4 @@ func (e *Engine) growString(k *key, size int64) ([]byte, error) {
 		clear(s.data[len(old):])
 	}
 	return s.data, nil
-}
-
-func (e *Engine) appendString(args [][]byte) error {
-	k := e.find(args[1])
-	old, _ := e.stringOf(&k)
-	text, err := e.growString(&k, int64(len(old)+len(args[2])))
-	if err == nil {
-		copy(text[len(old):], args[2])
-	}
-	return err
-}
-
-func (e *Engine) setRange(args [][]byte) error {
-	offset, err := parseIntIn(args[2], 0, 1<<63-1)
-	if err != nil {
-		return err
-	}
-	k := e.find(args[1])
-	if _, err := e.stringOf(&k); err != nil || len(args[3]) == 0 {
-		return err
-	}
-	text, err := e.growString(&k, min(offset, limits.Element)+int64(len(args[3])))
-	if err == nil {
-		copy(text[offset:], args[3])
-	}
-	return err
-}
-
-func (e *Engine) increment(name []byte, by int64) error {
-	k := e.find(name)
-	text, err := e.stringOf(&k)
-	if err != nil {
-		return err
-	}
-	var n int64
-	if k.found() {
-		if n, err = parseInt(text); err != nil {
-			return err
-		}
-	}
-	if n, err = addInts(n, by); err != nil {
-		return err
-	}
-	e.scratch = strconv.AppendInt(e.scratch[:0], n, 10)
-	e.rewriteString(&k, e.scratch)
-	return nil
 }

@@ -1,0 +1,122 @@
+package engine
+
+import "encoding/binary"
+
+var sketchHandlers = map[string]handler{
+	"pfadd":   (*Engine).addToSketch,
+	"pfcount": (*Engine).countSketch,
+	"pfmerge": (*Engine).mergeSketches,
+	"pfdebug": (*Engine).debugSketch,
+}
+
+// sketchOf returns a key's sketch, or nil if the key is missing. It lies in the
+// key until it grows; saveSketch puts it back.
+func (e *Engine) sketchOf(k *key) (sketch, error) {
+	text, err := e.stringOf(k)
+	if err == nil && k.found() && !sketch(text).valid() {
+		return nil, errNotSketch
+	}
+	return text, err
+}
+
+func (e *Engine) saveSketch(k *key, s sketch) {
+	if text, _ := e.stringOf(k); len(text) != len(s) || &text[0] != &s[0] {
+		// A sketch that shrank still lies in the key's cell, which may be about to move.
+		e.scratch = append(e.scratch[:0], s...)
+		e.rewriteString(k, e.scratch)
+	}
+}
+
+func (e *Engine) addToSketch(args [][]byte) error {
+	k := e.find(args[1])
+	s, err := e.sketchOf(&k)
+	if err != nil {
+		return err
+	}
+	changed := !k.found()
+	if changed {
+		s = newSketch()
+	}
+	for _, element := range args[2:] {
+		var raised bool
+		if raised, err = s.raise(registerFor(element)); err != nil {
+			break
+		}
+		changed = changed || raised
+	}
+	if changed && err == nil {
+		s.markStale()
+	}
+	e.saveSketch(&k, s)
+	return err
+}
+
+// countSketch is PFCOUNT, which with one key stores the count in it.
+func (e *Engine) countSketch(args [][]byte) error {
+	if len(args) > 2 {
+		return nil
+	}
+	k := e.find(args[1])
+	s, err := e.sketchOf(&k)
+	if s == nil || !s.stale() {
+		return err
+	}
+	var r registers
+	if err := s.mergeInto(&r); err != nil {
+		return err
+	}
+	binary.LittleEndian.PutUint64(s[cachedCountAt:], r.estimate())
+	return nil
+}
+
+func (e *Engine) mergeSketches(args [][]byte) error {
+	var union registers
+	dense := false
+	for _, name := range args[1:] {
+		k := e.find(name)
+		s, err := e.sketchOf(&k)
+		if s != nil {
+			dense, err = dense || s.dense(), s.mergeInto(&union)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	k := e.find(args[1])
+	s, _ := e.sketchOf(&k)
+	if s == nil {
+		s = newSketch()
+	}
+	// The destination was one of the inputs, so it is known not to be corrupt.
+	if dense {
+		_ = s.makeDense()
+	}
+	for index, value := range union {
+		if value != 0 {
+			_, _ = s.raise(index, value)
+		}
+	}
+	s.markStale()
+	e.saveSketch(&k, s)
+	return nil
+}
+
+func (e *Engine) debugSketch(args [][]byte) error {
+	k := e.find(args[2])
+	s, err := e.sketchOf(&k)
+	switch {
+	case err != nil:
+		return err
+	case s == nil:
+		return errNoKey
+	case len(args) != 3:
+		return errArity
+	case is(args[1], "decode"), is(args[1], "encoding"):
+		return nil
+	case !is(args[1], "getreg") && !is(args[1], "todense"):
+		return errSyntax
+	}
+	err = s.makeDense()
+	e.saveSketch(&k, s)
+	return err
+}

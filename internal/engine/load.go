@@ -1,0 +1,133 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/cursor"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+const (
+	errKeyExists    Failure = "the key exists already"
+	errRepeatedItem Failure = "a field or member occurs twice"
+
+	elementOverhead = 32 // a guess at what an element costs beyond its bytes
+)
+
+// Load adds a key, a member deadline or a function library of a dump, reading
+// its elements from src, and passes over other records. It returns a Failure
+// for what a server would refuse, such as a key that is there already.
+func (e *Engine) Load(record *rdbfile.Record, src cursor.Cursor) (err error) {
+	defer catchRefusal(&err)
+	switch record.Kind {
+	case rdbfile.KindFunction:
+		return addLibrary(e.libraries, record.Value, false)
+	case rdbfile.KindMemberDeadline:
+		if k := e.database(record.DB).find(record.Key); k.found() {
+			k.setMemberDeadline(record.Value, record.Deadline)
+		}
+	case rdbfile.KindKey:
+		k := e.database(record.DB).find(record.Key)
+		if k.found() {
+			return errKeyExists
+		}
+		if err := e.loadKey(&k, record, src); err != nil {
+			return err
+		}
+		if k.found() && record.HasDeadline {
+			k.setDeadline(record.Deadline)
+		}
+	}
+	return nil
+}
+
+// loadKey gives a missing key the value and metadata of a record.
+func (e *Engine) loadKey(k *key, record *rdbfile.Record, src cursor.Cursor) error {
+	if err := e.loadValue(k, record, src); err != nil {
+		e.drop(k)
+		return err
+	}
+	if k.found() && len(record.Metadata) > 0 {
+		k.setNotes(&keyNotes{metadata: slices.Clone(record.Metadata)})
+	}
+	return nil
+}
+
+func (e *Engine) loadValue(k *key, record *rdbfile.Record, src cursor.Cursor) error {
+	switch record.Type {
+	case rdbfile.TypeString:
+		return cursor.Elements(src, func(element *rdbfile.Element) error {
+			e.putString(k, element.Value)
+			return nil
+		})
+	case rdbfile.TypeList:
+		return e.loadList(k, src)
+	case rdbfile.TypeSet:
+		return e.loadSet(k, src)
+	case rdbfile.TypeHash:
+		return e.loadHash(k, src)
+	}
+	v, err := e.loadObject(record, func(visit func(*rdbfile.Element) error) error {
+		return cursor.Elements(src, func(element *rdbfile.Element) error {
+			e.reserve(plainSize(record.Type, element) + elementOverhead)
+			return visit(element)
+		})
+	})
+	if err == nil && v != nil {
+		e.putObject(k, v)
+	}
+	return err
+}
+
+func (e *Engine) loadObject(record *rdbfile.Record, each elementSource) (value, error) {
+	switch record.Type {
+	case rdbfile.TypeZSet:
+		return e.loadZSet(each)
+	case rdbfile.TypeStream:
+		return e.loadStream(each)
+	case rdbfile.TypeArray:
+		return e.loadArray(each)
+	}
+	return loadOpaque(record, each)
+}
+
+func (e *Engine) loadList(k *key, src cursor.Cursor) error {
+	l, _ := e.openList(k)
+	err := cursor.Elements(src, func(element *rdbfile.Element) error {
+		e.reserve(int64(listItemSize(element.Value)))
+		l.push(false, element.Value)
+		return nil
+	})
+	e.closeList(k, l)
+	return err
+}
+
+func (e *Engine) loadSet(k *key, src cursor.Cursor) error {
+	return cursor.Elements(src, func(element *rdbfile.Element) error {
+		if !e.addMember(k, element.Name) {
+			return errRepeatedItem
+		}
+		if element.HasDeadline { // Dragonfly's
+			at := e.unpackSet(k).find(element.Name)
+			at.setDeadline(element.Deadline)
+		}
+		return nil
+	})
+}
+
+func (e *Engine) loadHash(k *key, src cursor.Cursor) error {
+	h := hash{key: *k}
+	err := cursor.Elements(src, func(element *rdbfile.Element) error {
+		switch f := h.field(element.Name); {
+		case f.present:
+			return errRepeatedItem
+		case element.HasDeadline:
+			e.putTimedField(&h, element.Name, element.Value, element.Deadline)
+		default:
+			e.putField(&h, &f, element.Value)
+		}
+		return nil
+	})
+	*k = h.key
+	return err
+}

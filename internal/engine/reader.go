@@ -1,0 +1,111 @@
+package engine
+
+import "github.com/rdbkit/rdbkit/rdbfile"
+
+// A valueReader yields the elements of a key in any of its forms.
+type valueReader struct {
+	form    form
+	rest    []byte // of a value in the cell
+	object  nextElement
+	done    bool
+	element rdbfile.Element
+}
+
+// open begins to read a key's cell, or the value that it points to, and describes it in record.
+func (r *valueReader) open(c cell, v value, record *rdbfile.Record) {
+	r.form, r.rest, r.object, r.done = form(c[0]&tagForm), c.value(), nil, false
+	r.element = rdbfile.Element{}
+	switch r.form {
+	case formString:
+		record.Type, record.Len, record.Encoding = rdbfile.TypeString, int64(len(r.rest)), rdbfile.EncodingRaw
+		if _, err := parseInt(r.rest); err == nil {
+			record.Encoding = rdbfile.EncodingInt
+		}
+	case formList:
+		record.Type, record.Len, record.Encoding = rdbfile.TypeList, int64(countListItems(r.rest)), rdbfile.EncodingQuicklist
+	case formSet:
+		record.Type = rdbfile.TypeSet
+		record.Len, record.Encoding = describePacked(r.rest, 1)
+	case formHash:
+		record.Type = rdbfile.TypeHash
+		record.Len, record.Encoding = describePacked(r.rest, 2)
+	case formObject:
+		v.describe(record)
+		// Getting the elements in order is left until one is wanted.
+		r.object = func(element *rdbfile.Element) bool {
+			r.object = v.elements()
+			return r.object(element)
+		}
+	}
+}
+
+// describePacked gives the encoding that a server with default settings would choose.
+func describePacked(packed []byte, itemsEach int) (count int64, encoding rdbfile.Encoding) {
+	const longestListpackItem, mostListpackEntries = 64, 128
+	items, longest, integers := 0, 0, itemsEach == 1
+	for ; len(packed) > 0; items++ {
+		var item []byte
+		item, packed = nextItem(packed)
+		if longest = max(longest, len(item)); integers {
+			_, err := parseInt(item)
+			integers = err == nil
+		}
+	}
+	switch count = int64(items / itemsEach); {
+	case integers:
+		return count, rdbfile.EncodingIntset
+	case longest <= longestListpackItem && count <= mostListpackEntries:
+		return count, rdbfile.EncodingListpack
+	}
+	return count, rdbfile.EncodingHashtable
+}
+
+// next returns the next element, or nil after the last.
+func (r *valueReader) next() *rdbfile.Element {
+	element := &r.element
+	switch {
+	case r.done:
+	case r.form == formObject:
+		*element = rdbfile.Element{}
+		r.done = !r.object(element)
+	case r.form == formString:
+		element.Value, r.done = r.rest, true
+		return element
+	case len(r.rest) == 0:
+		r.done = true
+	case r.form == formList:
+		element.Value, r.rest = nextListItem(r.rest)
+	default:
+		if element.Name, r.rest = nextItem(r.rest); r.form == formHash {
+			element.Value, r.rest = nextItem(r.rest)
+		}
+	}
+	if r.done {
+		return nil
+	}
+	return element
+}
+
+// plainSize returns about how many bytes an element takes in an uncompressed dump.
+func plainSize(kind rdbfile.Type, element *rdbfile.Element) int64 {
+	const framing, number, pendingEntry = 2, 8, 41
+	switch {
+	case kind == rdbfile.TypeString:
+		return int64(len(element.Value))
+	case kind == rdbfile.TypeSet:
+		return int64(len(element.Name) + framing)
+	case kind == rdbfile.TypeZSet:
+		return int64(len(element.Name) + framing + number)
+	case kind == rdbfile.TypeHash:
+		return int64(len(element.Name) + len(element.Value) + 2*framing)
+	case element.Kind == rdbfile.ElemStreamGroup:
+		return int64(len(element.Group.Name) + (len(element.Group.Pending)+len(element.Group.Consumers))*pendingEntry)
+	case element.Kind == rdbfile.ElemStreamEntry:
+		size := number
+		for _, text := range element.Fields {
+			size += len(text) + framing
+		}
+		return int64(size)
+	}
+	return int64(len(element.Value) + framing)
+}

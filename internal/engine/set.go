@@ -1,0 +1,208 @@
+package engine
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+var setHandlers = map[string]handler{
+	"sadd":        (*Engine).addMembers,
+	"srem":        func(e *Engine, a [][]byte) error { return e.removeMembers(a[1], a[2:]) },
+	"smove":       (*Engine).moveMember,
+	"spop":        (*Engine).popMembers,
+	"sinterstore": storeSet(intersectSets),
+	"sunionstore": storeSet(uniteSets),
+	"sdiffstore":  storeSet(subtractSets),
+}
+
+// A largeSet is a set that is not packed.
+type largeSet struct{ dict }
+
+func (s *largeSet) describe(record *rdbfile.Record) {
+	record.Type, record.Len, record.Encoding = rdbfile.TypeSet, int64(s.count), rdbfile.EncodingHashtable
+}
+
+func (s *largeSet) elements() nextElement { return dictElements(&s.dict) }
+func (s *largeSet) clone(*Engine) value   { return &largeSet{s.dict.clone()} }
+
+func dictElements(d *dict) nextElement {
+	refs := d.refs()
+	return func(element *rdbfile.Element) bool {
+		if len(refs) == 0 {
+			return false
+		}
+		c := d.arena.cell(refs[0])
+		refs = refs[1:]
+		element.Name, element.Value = c.name(), c.value()
+		element.Deadline, element.HasDeadline = c.deadline()
+		return true
+	}
+}
+
+func (s *largeSet) add(member []byte) (added bool) {
+	at := s.find(member)
+	if added = !at.found(); added {
+		at.resize(0)
+	}
+	return added
+}
+
+// addMember adds to a key that is missing or holds a set.
+func (e *Engine) addMember(k *key, member []byte) (added bool) {
+	set, _ := e.setOf(k)
+	if set.large == nil {
+		_, end, count := searchSet(set.packed, member)
+		if end != 0 {
+			return false
+		}
+		if size := len(set.packed); count < mostPackedItems && size+itemSize(member) <= mostPackedBytes {
+			putItem(k.splice(formSet, size, size, itemSize(member)), member)
+			return true
+		}
+	}
+	return e.unpackSet(k).add(member)
+}
+
+// unpackSet returns the set of a key in its large form, creating the key if need be.
+func (e *Engine) unpackSet(k *key) *largeSet {
+	if large, ok := e.object(k.cell).(*largeSet); ok {
+		return large
+	}
+	large := &largeSet{e.newDict()}
+	set, _ := e.setOf(k)
+	for member := range set.all {
+		large.add(member)
+	}
+	e.putObject(k, large)
+	return large
+}
+
+func (e *Engine) addMembers(args [][]byte) error {
+	k := e.find(args[1])
+	if _, err := e.setOf(&k); err != nil {
+		return err
+	}
+	for _, member := range args[2:] {
+		e.addMember(&k, member)
+	}
+	return nil
+}
+
+func (e *Engine) removeMembers(name []byte, members [][]byte) error {
+	k := e.find(name)
+	set, err := e.setOf(&k)
+	if err != nil || !k.found() {
+		return err
+	}
+	for _, member := range members {
+		if set.large != nil {
+			if at := set.large.find(member); at.found() {
+				at.remove()
+			}
+		} else if start, end, _ := searchSet(set.packed, member); end != 0 {
+			k.splice(formSet, start, end, 0)
+			set.packed = k.cell.value()
+		}
+	}
+	if len(set.packed) == 0 && set.len() == 0 {
+		e.drop(&k)
+	}
+	return nil
+}
+
+func (e *Engine) moveMember(args [][]byte) error {
+	source := e.find(args[1])
+	set, err := e.setOf(&source)
+	if err != nil || !source.found() {
+		return err
+	}
+	target := e.find(args[2])
+	if _, err := e.setOf(&target); err != nil || string(args[1]) == string(args[2]) || !set.has(args[3]) {
+		return err
+	}
+	e.addMember(&target, args[3])
+	return e.removeMembers(args[1], args[3:4])
+}
+
+// popMembers is SPOP, whose outcome is known only if it takes nothing or everything.
+func (e *Engine) popMembers(args [][]byte) (err error) {
+	count := int64(1)
+	if len(args) > 3 {
+		return errSyntax
+	}
+	if len(args) == 3 {
+		if count, err = parseIntIn(args[2], 0, math.MaxInt64); err != nil {
+			return err
+		}
+	}
+	set, err := e.readSet(args[1])
+	if err != nil || count == 0 {
+		return err
+	}
+	if count < int64(set.len()) {
+		return Unknowable("removes members at random")
+	}
+	e.remove(args[1])
+	return nil
+}
+
+func storeSet(combine func(result *largeSet, sets []setView)) handler {
+	return func(e *Engine, args [][]byte) error {
+		sets := make([]setView, len(args)-2)
+		for i, name := range args[2:] {
+			var err error
+			if sets[i], err = e.readSet(name); err != nil {
+				return err
+			}
+		}
+		result := &largeSet{e.newDict()}
+		combine(result, sets)
+		if result.count > mostPackedItems {
+			e.store(args[1], result)
+			return nil
+		}
+		e.remove(args[1])
+		k := e.find(args[1])
+		for member := range (setView{large: &result.dict}).all {
+			e.addMember(&k, member)
+		}
+		result.release()
+		return nil
+	}
+}
+
+func uniteSets(result *largeSet, sets []setView) {
+	for _, set := range sets {
+		for member := range set.all {
+			result.add(member)
+		}
+	}
+}
+
+func intersectSets(result *largeSet, sets []setView) {
+	smallest := slices.MinFunc(sets, func(a, b setView) int { return cmp.Compare(a.len(), b.len()) })
+	for member := range smallest.all {
+		if !slices.ContainsFunc(sets, func(set setView) bool { return !set.has(member) }) {
+			result.add(member)
+		}
+	}
+}
+
+// subtractSets takes each set away by walking it or what is left, whichever is smaller.
+func subtractSets(result *largeSet, sets []setView) {
+	uniteSets(result, sets[:1])
+	for _, set := range sets[1:] {
+		walked := set
+		if set.len() > result.count {
+			walked = setView{large: &result.dict}
+		}
+		for member := range walked.all {
+			if at := result.find(member); at.found() && (walked.large != &result.dict || set.has(member)) {
+				at.remove()
+			}
+		}
+	}
+}

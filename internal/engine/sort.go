@@ -1,0 +1,214 @@
+package engine
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/scoretext"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// A pattern is the argument of BY or GET: prefix*suffix, and perhaps ->field.
+type pattern struct {
+	prefix, suffix, field []byte
+	starred, itself       bool
+}
+
+func parsePattern(text []byte) (p pattern) {
+	// Servers search it as a C string.
+	searched, _, _ := bytes.Cut(text, []byte{0})
+	star := bytes.IndexByte(searched, '*')
+	if star < 0 {
+		return pattern{itself: string(searched) == "#"}
+	}
+	p = pattern{prefix: text[:star], suffix: text[star+1:], starred: true}
+	if arrow := bytes.Index(searched[star+1:], []byte("->")); arrow >= 0 && star+1+arrow+2 < len(searched) {
+		p.suffix, p.field = p.suffix[:arrow], p.suffix[arrow+2:]
+	}
+	return p
+}
+
+// resolve returns what a pattern names for an element, or nil.
+func (e *Engine) resolve(p pattern, element []byte) []byte {
+	if p.itself {
+		return element
+	}
+	if !p.starred {
+		return nil
+	}
+	e.scratch = append(append(append(e.scratch[:0], p.prefix...), element...), p.suffix...)
+	if p.field == nil {
+		k := e.find(e.scratch)
+		text, _ := e.stringOf(&k)
+		return text
+	}
+	var h hash
+	if e.openHash(&h, e.scratch) == nil {
+		if f := h.field(p.field); e.visible(&f) {
+			return f.value
+		}
+	}
+	return nil
+}
+
+type sortOptions struct {
+	by                     pattern
+	gets                   []pattern
+	unsorted               bool
+	descending, alphabetic bool
+	offset, count          int64
+	destination            []byte
+	stores                 bool
+}
+
+func parseSortOptions(args [][]byte) (o sortOptions, err error) {
+	o.count = -1
+	for ; len(args) > 0 && err == nil; args = args[1:] {
+		switch word := args[0]; {
+		case is(word, "asc"), is(word, "desc"):
+			o.descending = is(word, "desc")
+		case is(word, "alpha"):
+			o.alphabetic = true
+		case is(word, "limit") && len(args) > 2:
+			if o.offset, err = parseInt(args[1]); err == nil {
+				o.count, err = parseInt(args[2])
+			}
+			args = args[2:]
+		case is(word, "store") && len(args) > 1:
+			o.destination, o.stores, args = args[1], true, args[1:]
+		case is(word, "by") && len(args) > 1:
+			o.by, args = parsePattern(args[1]), args[1:]
+			o.unsorted = o.unsorted || !o.by.starred
+		case is(word, "get") && len(args) > 1:
+			o.gets, args = append(o.gets, parsePattern(args[1])), args[1:]
+		default:
+			err = errSyntax
+		}
+	}
+	return o, err
+}
+
+type sortItem struct {
+	element []byte
+	text    []byte // under ALPHA; nil sorts first
+	weight  float64
+}
+
+func (e *Engine) sort(args [][]byte) error {
+	o, err := parseSortOptions(args[2:])
+	if err != nil || !o.stores {
+		return err
+	}
+	items, kind, err := e.sortInput(args[1])
+	if err != nil {
+		return err
+	}
+	if o.unsorted && kind == rdbfile.TypeSet {
+		o.unsorted, o.alphabetic, o.by = false, true, pattern{}
+	}
+	if !o.unsorted {
+		if err := e.sortItems(items, &o); err != nil {
+			return err
+		}
+	} else if o.descending {
+		slices.Reverse(items)
+	}
+	items = items[min(max(o.offset, 0), int64(len(items))):]
+	if o.count >= 0 {
+		items = items[:min(o.count, int64(len(items)))]
+	}
+	e.storeSorted(items, &o)
+	return nil
+}
+
+// sortInput returns the elements of a key, which still lie in it.
+func (e *Engine) sortInput(name []byte) (items []sortItem, kind rdbfile.Type, err error) {
+	k := e.find(name)
+	if !k.found() {
+		return nil, rdbfile.TypeList, nil
+	}
+	var record rdbfile.Record
+	var reader valueReader
+	reader.open(k.cell, e.object(k.cell), &record)
+	if kind = record.Type; kind != rdbfile.TypeList && kind != rdbfile.TypeSet && kind != rdbfile.TypeZSet {
+		return nil, kind, errWrongType
+	}
+	const itemBytes = 80
+	e.reserve(record.Len * itemBytes)
+	items = make([]sortItem, 0, record.Len)
+	for element := reader.next(); element != nil; element = reader.next() {
+		switch kind {
+		case rdbfile.TypeList:
+			items = append(items, sortItem{element: element.Value})
+		case rdbfile.TypeSet:
+			items = append(items, sortItem{element: element.Name})
+		default:
+			items = append(items, sortItem{element: append([]byte{}, element.Name...)})
+		}
+	}
+	return items, kind, nil
+}
+
+func (e *Engine) sortItems(items []sortItem, o *sortOptions) error {
+	scores := scoretext.For(e.server)
+	for i := range items {
+		item := &items[i]
+		if item.text = item.element; o.by.starred {
+			item.text = e.resolve(o.by, item.element)
+		}
+		if !o.alphabetic && item.text != nil {
+			weight, inRange, ok := scores.ParseLoose(item.text)
+			if !ok || !inRange {
+				return errNotFloat
+			}
+			item.weight = weight
+		}
+	}
+	order := byWeight
+	if o.alphabetic {
+		order = byText
+	}
+	// Ties under BY with ALPHA keep the order of the input, as the C library's merge sort does.
+	slices.SortStableFunc(items, func(a, b sortItem) int {
+		if o.descending {
+			return order(b, a)
+		}
+		return order(a, b)
+	})
+	return nil
+}
+
+func byWeight(a, b sortItem) int {
+	if order := cmp.Compare(a.weight, b.weight); order != 0 {
+		return order
+	}
+	return bytes.Compare(a.element, b.element)
+}
+
+func byText(a, b sortItem) int {
+	switch {
+	case a.text == nil && b.text != nil:
+		return -1
+	case a.text != nil && b.text == nil:
+		return 1
+	}
+	return bytes.Compare(a.text, b.text)
+}
+
+func (e *Engine) storeSorted(items []sortItem, o *sortOptions) {
+	if o.gets == nil {
+		o.gets = []pattern{{itself: true}}
+	}
+	l, _ := e.openList(new(key))
+	for _, item := range items {
+		for _, p := range o.gets {
+			text := e.resolve(p, item.element)
+			e.reserve(int64(listItemSize(text)))
+			l.push(false, text)
+		}
+	}
+	k := e.find(o.destination)
+	e.vacate(&k)
+	e.closeList(&k, l)
+}
