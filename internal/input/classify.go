@@ -2,6 +2,7 @@ package input
 
 import (
 	"bytes"
+	"errors"
 	"path/filepath"
 	"regexp"
 	"strconv"
@@ -29,10 +30,12 @@ func (f *File) classify() error {
 	if f.head != nil {
 		return nil
 	}
-	if err := f.readHead(); err != nil {
+	err := f.readHead()
+	kind, sure := kindByStart(f.head)
+	// Damage to a wrapper is left for whoever reads data, who may want what precedes it.
+	if err != nil && (!sure || !errors.Is(err, unpack.Damaged)) {
 		return err
 	}
-	kind, sure := kindByStart(f.head)
 	if f.wrapper = unpack.Detect(f.head); f.wrapper != "" && (!sure || unpack.IsTarHeader(f.head)) {
 		kind, sure = kindWrapped, true
 	}

@@ -36,7 +36,7 @@ func (r *resolver) openDisk(path string) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	r.set.closers = append(r.set.closers, source)
+	r.set.paths, r.set.closers = append(r.set.paths, path), append(r.set.closers, source)
 	return &File{
 		Name: path, Base: filepath.Base(path), Path: path, Size: info.Size(), ModTime: info.ModTime(),
 		set: r.set, random: source, stored: info.Size,

@@ -93,8 +93,7 @@ func (f *File) ReaderAt() (*io.SectionReader, error) {
 	return io.NewSectionReader(f.random, 0, f.Size), nil
 }
 
-// readHead reads enough to classify the file. An error after some bytes is left
-// for whoever reads the file, who may want what precedes it.
+// readHead reads enough to classify the file. With an error it may still have read some.
 func (f *File) readHead() error {
 	if f.peek != nil {
 		f.head = f.peek
@@ -112,7 +111,7 @@ func (f *File) readHead() error {
 	head := make([]byte, size)
 	n, err := io.ReadFull(src, head)
 	f.head = head[:n]
-	if err == io.EOF || err == io.ErrUnexpectedEOF || n > 0 && errors.Is(err, unpack.Damaged) {
+	if err == io.EOF || err == io.ErrUnexpectedEOF {
 		return nil
 	}
 	return err

@@ -12,7 +12,9 @@ import (
 // warnOfHidden reports the dump at path if it is fuller or newer than the set's
 // AOF. It goes by sizes and times, since comparing keys would take a replay.
 func (r *resolver) warnOfHidden(path string) {
+	inputs := r.set.paths
 	dump, err := r.tree.open(r, path)
+	r.set.paths = inputs // the dump is not one, so it may be rebuilt from the AOF
 	if err == nil {
 		dump, err = r.decompress(dump)
 	}

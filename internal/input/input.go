@@ -44,6 +44,7 @@ type Set struct {
 	// Findings are about the files as a set. Their content has not been checked.
 	Findings []damage.Finding
 
+	paths   []string
 	closers []io.Closer
 }
 
@@ -120,15 +121,7 @@ func (s *Set) Err() error {
 }
 
 // Paths returns every file on disk that the set comes from, which an output must not replace.
-func (s *Set) Paths() []string {
-	var paths []string
-	for _, closer := range s.closers {
-		if file, ok := closer.(*diskFile); ok {
-			paths = append(paths, file.path)
-		}
-	}
-	return paths
-}
+func (s *Set) Paths() []string { return slices.Clone(s.paths) }
 
 // Close releases the set's descriptors and spools. Close it before replacing one
 // of its files: Windows does not rename over a file that is open.

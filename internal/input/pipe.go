@@ -57,6 +57,7 @@ func (r *resolver) openStdin() (*File, error) {
 	}
 	// A file given with < needs no spool.
 	if start, err := file.Seek(0, io.SeekCurrent); err == nil && start == 0 && info.Mode().IsRegular() {
+		r.set.paths = append(r.set.paths, file.Name())
 		source := &diskFile{ctx: r.ctx, path: "-", info: info, held: file}
 		return &File{Name: "-", Base: "-", Size: info.Size(), ModTime: info.ModTime(), set: r.set, random: source, stored: info.Size}, nil
 	}

@@ -9,7 +9,6 @@ import (
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 	"github.com/pierrec/lz4/v4"
-	"github.com/ulikunitz/xz"
 )
 
 const readSize = 128 << 10
@@ -36,7 +35,7 @@ func newDecoder(format Format, src io.Reader) (io.Reader, error) {
 		const longestWindow = 1 << 31 // zstd --long=31
 		return zstd.NewReader(buffered, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(longestWindow))
 	case XZ:
-		return xz.NewReader(buffered)
+		return newXZReader(buffered)
 	case LZ4:
 		return lz4.NewReader(buffered), nil
 	default:
