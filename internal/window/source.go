@@ -37,6 +37,7 @@ type source struct {
 	ready   chan *block // nil unless reading ahead
 	done    chan struct{}
 	closing sync.Once
+	reading sync.WaitGroup
 }
 
 func newSource(reader io.Reader, size int64) *source {
@@ -45,7 +46,7 @@ func newSource(reader io.Reader, size int64) *source {
 
 func (s *source) readAhead() {
 	s.ready, s.done = make(chan *block, blocksAhead), make(chan struct{})
-	go func() {
+	s.reading.Go(func() {
 		for more := true; more; {
 			b := s.read()
 			more = b.err == nil
@@ -55,7 +56,7 @@ func (s *source) readAhead() {
 				return
 			}
 		}
-	}()
+	})
 }
 
 func (s *source) close() {

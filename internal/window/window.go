@@ -74,6 +74,13 @@ func (w *Reader) Close() {
 	}
 }
 
+// Wait returns once a closed window has stopped using its source.
+func (w *Reader) Wait() {
+	if w.source != nil {
+		w.source.reading.Wait()
+	}
+}
+
 // Offset returns the offset of the next unread byte.
 func (w *Reader) Offset() int64 { return w.base + int64(w.Pos) }
 

@@ -1,0 +1,35 @@
+package damage
+
+import "errors"
+
+// A Status is the verdict on one input, as JSON reports spell it.
+type Status string
+
+// The verdicts.
+const (
+	StatusOK          Status = "ok"
+	StatusDamaged     Status = "damaged"
+	StatusError       Status = "error" // it could not be read, so nothing is known
+	StatusUnsupported Status = "unsupported"
+)
+
+// StatusOf returns the verdict that an error amounts to.
+func StatusOf(err error) Status {
+	switch {
+	case err == nil:
+		return StatusOK
+	case As(err) == nil:
+		return StatusError
+	case errors.Is(err, Unsupported):
+		return StatusUnsupported
+	}
+	return StatusDamaged
+}
+
+// ReportAny returns any error about a file as a finding.
+func ReportAny(file string, err error) Finding {
+	if fault := As(err); fault != nil {
+		return Report(fault)
+	}
+	return Finding{Code: "cannot_run", Severity: SeverityError, File: file, Message: err.Error()}
+}

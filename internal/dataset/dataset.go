@@ -1,0 +1,220 @@
+// Package dataset offers any input as one sequence of keys: a dump as it is, an
+// export as it was written, and an AOF as a server would replay it.
+package dataset
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/rdbkit/rdbkit/internal/cursor"
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/keyfilter"
+	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// Options say how an input is read.
+type Options struct {
+	Server        server.Server // whose rules replay an AOF; by default the one that wrote it
+	Until         time.Time     // leave out what was written later; zero for no bound
+	Now           time.Time     // the clock of a replay; zero for the present
+	Salvage       bool          // read past damage as repair would
+	Filter        keyfilter.Filter
+	AllowCommands []string  // names that are not to count as unknown
+	MaxMemory     int64     // that a replay may take; 0 for what the machine or the cgroup has
+	Stdin         io.Reader // what the path "-" reads
+}
+
+// Facts are what is known about a dataset besides its records.
+type Facts struct {
+	Writer        server.Server  // that wrote it; zero if nothing tells
+	Header        rdbfile.Header // of the dump, the base or the preamble; zero without one
+	Checksum      uint64         // stored with it, once it has been read to its end; 0 for none
+	Replayed      bool           // it comes from an AOF, so records have no place or size in a file
+	LastTimestamp time.Time      // the latest that was replayed; zero without one
+	Findings      []damage.Finding
+}
+
+// A source is one kind of input.
+type source interface {
+	cursor.Cursor
+	io.Closer
+	facts() Facts
+}
+
+// A Dataset is a cursor.Cursor over keys, functions, module data and aux fields.
+// It leaves out what holds no data, and keys that the filter rejects.
+type Dataset struct {
+	Set *input.Set
+	// Aux holds the fields that precede the first key. Next yields them too.
+	Aux []rdbfile.Record
+
+	source
+	options Options
+	ownsSet bool
+
+	auxAt    int
+	first    *rdbfile.Record // read ahead to find the end of Aux, or else firstErr
+	firstErr error
+	begun    bool
+	keptKey  bool
+}
+
+// Open reads the input at path. The caller must close the Dataset.
+func Open(ctx context.Context, path string, options Options) (*Dataset, error) {
+	set, err := input.Resolve(ctx, path, input.Options{Stdin: options.Stdin})
+	if err != nil {
+		return nil, err
+	}
+	data, err := FromSet(ctx, set, options)
+	if err != nil {
+		set.Close()
+		return nil, err
+	}
+	data.ownsSet = true
+	return data, nil
+}
+
+// FromSet reads a set that stays the caller's, who can so read it more than once.
+func FromSet(ctx context.Context, set *input.Set, options Options) (*Dataset, error) {
+	src, err := openSource(ctx, set, options)
+	if err != nil {
+		return nil, err
+	}
+	data := &Dataset{Set: set, source: src, options: options}
+	err = data.readAux()
+	if err == nil {
+		err = data.checkUntil()
+	}
+	if err != nil {
+		_ = src.Close()
+		return nil, err
+	}
+	return data, nil
+}
+
+func openSource(ctx context.Context, set *input.Set, options Options) (source, error) {
+	if err := set.Err(); err != nil {
+		return nil, err
+	}
+	if set.Folder != nil {
+		return openAOF(ctx, set, options)
+	}
+	file := set.Files[0]
+	if file.Kind == input.KindJSONL {
+		return openJSONL(ctx, file)
+	}
+	isAOF, err := holdsCommands(ctx, file)
+	switch {
+	case err != nil:
+		return nil, err
+	case isAOF:
+		return openAOF(ctx, set, options)
+	}
+	return openRDB(ctx, file)
+}
+
+func (d *Dataset) readAux() error {
+	const mostFields = 1000
+	for {
+		d.first, d.firstErr = d.source.Next()
+		switch {
+		case d.firstErr == io.EOF:
+			return nil
+		case d.firstErr != nil:
+			return d.firstErr
+		case d.first.Kind != rdbfile.KindAux || len(d.Aux) == mostFields:
+			return nil
+		}
+		field := *d.first
+		field.Key, field.Value = bytes.Clone(field.Key), bytes.Clone(field.Value)
+		d.Aux = append(d.Aux, field)
+	}
+}
+
+// Facts returns what is known so far; Findings and Checksum are whole only after io.EOF.
+func (d *Dataset) Facts() Facts {
+	facts := d.facts()
+	facts.Findings = slices.Concat(d.Set.Findings, facts.Findings)
+	return facts
+}
+
+// Server returns the server that was asked for, or else the one that wrote the
+// input, or else the zero Server.
+func (d *Dataset) Server() server.Server {
+	if server.Known(d.options.Server) {
+		return d.options.Server
+	}
+	return d.facts().Writer
+}
+
+// Created returns when the dump or the base was written, or the zero time.
+func (d *Dataset) Created() time.Time {
+	for _, field := range d.Aux {
+		if seconds, err := strconv.ParseInt(string(field.Value), 10, 64); err == nil && string(field.Key) == "ctime" {
+			return time.Unix(seconds, 0)
+		}
+	}
+	return time.Time{}
+}
+
+// Next implements cursor.Cursor.
+func (d *Dataset) Next() (*rdbfile.Record, error) {
+	if d.auxAt < len(d.Aux) {
+		d.auxAt++
+		return &d.Aux[d.auxAt-1], nil
+	}
+	for {
+		record, err := d.first, d.firstErr
+		if d.begun {
+			record, err = d.source.Next()
+		}
+		d.begun = true
+		if err != nil || d.keeps(record) {
+			return record, err
+		}
+	}
+}
+
+func (d *Dataset) keeps(record *rdbfile.Record) bool {
+	switch record.Kind {
+	case rdbfile.KindKey:
+		d.keptKey = d.options.Filter.Empty() || d.options.Filter.Keeps(record)
+		return d.keptKey
+	case rdbfile.KindMemberDeadline:
+		return d.keptKey
+	case rdbfile.KindEmptyKey, rdbfile.KindSelect, rdbfile.KindHint:
+		return false
+	}
+	return true
+}
+
+// NextElement implements cursor.Cursor.
+func (d *Dataset) NextElement() (*rdbfile.Element, error) {
+	if !d.begun {
+		return nil, io.EOF
+	}
+	return d.source.NextElement()
+}
+
+// Skip implements cursor.Cursor.
+func (d *Dataset) Skip() error {
+	if !d.begun {
+		return nil
+	}
+	return d.source.Skip()
+}
+
+// Close releases the files and the memory.
+func (d *Dataset) Close() error {
+	err := d.source.Close()
+	if d.ownsSet {
+		d.Set.Close()
+	}
+	return err
+}

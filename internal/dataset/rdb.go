@@ -1,0 +1,124 @@
+package dataset
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/rdbkit/rdbkit/internal/audit"
+	"github.com/rdbkit/rdbkit/internal/cursor"
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/window"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// A dump is the source of an RDB file with no commands behind it.
+type dump struct {
+	*audit.Cursor
+	reader   *rdbfile.Reader
+	in       *window.Reader
+	stop     func()
+	name     string
+	findings []damage.Finding
+}
+
+func openRDB(ctx context.Context, file *input.File) (source, error) {
+	reopen := file.Reopener()
+	in, stop, err := file.Scan(ctx)
+	if err != nil {
+		return nil, err
+	}
+	reader := rdbfile.NewReader(in, rdbfile.Options{Name: file.Name})
+	return &dump{Cursor: audit.New(reader, file.Name, reopen), reader: reader, in: in, stop: stop, name: file.Name}, nil
+}
+
+func (d *dump) Next() (*rdbfile.Record, error) {
+	record, err := d.Cursor.Next()
+	switch {
+	case err == io.EOF:
+		return nil, d.end()
+	case err == nil && record.Kind == rdbfile.KindHint && record.Code == rdbcode.DragonflyJournal:
+		return nil, &damage.Error{
+			File: d.name, Offset: record.Offset, ErrorOffset: record.Offset, Cause: damage.Unsupported,
+			Detail: "the snapshot holds a Dragonfly journal, whose writes only Dragonfly can apply",
+		}
+	}
+	return record, err
+}
+
+// end reads what follows the checksum, since an archive is proven only by its last byte.
+func (d *dump) end() error {
+	at := d.in.Offset()
+	if input.CommandsFollow(d.in) {
+		return fmt.Errorf("%s: offset %d: commands follow a dump that is not marked as part of an AOF, "+
+			"which shows only now in a pipe or an archive; save it as a file whose name ends in .aof", d.name, at)
+	}
+	size, err := io.Copy(io.Discard, d.in)
+	if err != nil {
+		return err
+	}
+	if size > 0 {
+		d.findings = append(d.findings, input.TrailingBytes(d.name, at, size))
+	}
+	return io.EOF
+}
+
+func (d *dump) facts() Facts {
+	header, _ := d.reader.Header() // Next has returned any error
+	return Facts{Writer: d.reader.Server(), Header: header, Checksum: d.reader.Checksum(), Findings: d.findings}
+}
+
+func (d *dump) Close() error {
+	d.stop()
+	return d.Cursor.Close()
+}
+
+// holdsCommands tells an AOF from a dump before any key is handed out.
+func holdsCommands(ctx context.Context, file *input.File) (bool, error) {
+	if file.AOFRules {
+		return true, nil
+	}
+	if !file.Seekable() {
+		return markedAsAOF(file.Head()), nil
+	}
+	content, err := file.ReaderAt()
+	if err != nil {
+		return false, err
+	}
+	var tail [1 + rdbcode.ChecksumSize]byte
+	if _, err := content.ReadAt(tail[:], file.Size-int64(len(tail))); err == nil &&
+		tail[0] == rdbcode.End && !bytes.HasSuffix(tail[:], []byte("\r\n")) && !markedAsAOF(file.Head()) {
+		return false, nil
+	}
+	in, stop, err := file.Scan(ctx)
+	if err != nil {
+		return false, err
+	}
+	defer stop()
+	// Any error will be met again, and reported, by the pass that counts.
+	err = cursor.Records(rdbfile.NewReader(in, rdbfile.Options{}), func(*rdbfile.Record) error { return nil })
+	return err == nil && input.CommandsFollow(in), nil
+}
+
+func markedAsAOF(head []byte) bool {
+	return bytes.Contains(head, []byte("\xfa\x0caof-preamble\xc0\x01")) || bytes.Contains(head, []byte("\xfa\x08aof-base\xc0\x01"))
+}
+
+// checkUntil refuses a time that a snapshot cannot go back to. A replay has its own rules.
+func (d *Dataset) checkUntil() error {
+	until, created := d.options.Until, d.Created()
+	switch {
+	case until.IsZero() || d.facts().Replayed:
+		return nil
+	case created.IsZero():
+		return fmt.Errorf("%s does not say when it was written, so --until cannot be honoured", d.Set.Files[0].Name)
+	case until.Before(created):
+		return fmt.Errorf("%s was written at %s, after --until %s: use an older backup",
+			d.Set.Files[0].Name, created.UTC().Format(time.RFC3339), until.UTC().Format(time.RFC3339))
+	}
+	return nil
+}

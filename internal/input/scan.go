@@ -1,0 +1,72 @@
+package input
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/progress"
+	"github.com/rdbkit/rdbkit/internal/window"
+)
+
+// Scan opens the file for one pass by a parser: reading, unpacking and the
+// checksum run on another core, and count towards ctx's progress. The caller
+// must call stop.
+func (f *File) Scan(ctx context.Context) (in *window.Reader, stop func(), err error) {
+	const worthAGoroutine = 1 << 20
+	once := f.Once()
+	src, err := f.Open()
+	if err != nil {
+		return nil, nil, err
+	}
+	counted := progress.Reader(ctx, src, f.Name, f.Size)
+	if f.Size != window.UnknownSize && f.Size < worthAGoroutine {
+		in = window.New(counted, f.Size)
+	} else {
+		in = window.NewAhead(counted, f.Size)
+	}
+	release := func() {
+		in.Wait()
+		_ = src.Close()
+	}
+	return in, func() {
+		in.Close()
+		if once {
+			go release() // a pipe may never deliver again
+		} else {
+			release()
+		}
+	}, nil
+}
+
+// Head returns the file's first bytes, a few thousand at most.
+func (f *File) Head() []byte { return f.head }
+
+// Seekable reports whether ReaderAt costs nothing.
+func (f *File) Seekable() bool { return f.random != nil }
+
+// Reopener returns Open, or nil if the file can be read only once.
+func (f *File) Reopener() func() (io.ReadCloser, error) {
+	if f.Once() {
+		return nil
+	}
+	return f.Open
+}
+
+// CommandsFollow reports whether what follows an RDB's checksum begins as an AOF
+// does. A failure to read is left for the next read to meet.
+func CommandsFollow(in *window.Reader) bool {
+	next, _ := in.Peek(1)
+	return len(next) == 1 && (next[0] == '*' || next[0] == '#')
+}
+
+// TrailingBytes is the warning about other bytes after an RDB's checksum.
+func TrailingBytes(file string, offset, size int64) damage.Finding {
+	const replicationMarkSize = 40
+	message := fmt.Sprintf("%d bytes follow the checksum; servers ignore them", size)
+	if size == replicationMarkSize {
+		message += " (a replication mark has that size)"
+	}
+	return damage.Warning("trailing_bytes", file, offset, message)
+}
