@@ -1,0 +1,38 @@
+package cmd
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/rdbkit/rdbkit/internal/dataset"
+	"github.com/rdbkit/rdbkit/internal/keyfilter"
+	"github.com/rdbkit/rdbkit/internal/limits"
+)
+
+// datasetFlags adds the flags of every command that reads keys. forUsage says what --for does in it.
+func datasetFlags(command *cobra.Command, options *dataset.Options, forUsage string) {
+	flags := command.Flags()
+	serverVar(command, &options.Server, forUsage)
+	timeVar(flags, &options.Until, "until", "replay an AOF only up to this time")
+	flags.BoolVar(&options.Salvage, "salvage", false, "read past damage as repair --salvage would, without changing the input")
+	sizeVar(flags, &options.MaxMemory, "max-memory", "refuse a replay that needs more memory (default: what the machine or the cgroup has)")
+	typedOnly(flags, "salvage")
+}
+
+// filterFlags adds the flags that select keys.
+func filterFlags(command *cobra.Command, filter *keyfilter.Filter) {
+	ranges := func(most int) func(string) ([]keyfilter.Range, error) {
+		return func(list string) ([]keyfilter.Range, error) { return keyfilter.ParseRanges(list, most) }
+	}
+	flags := command.Flags()
+	flags.StringArrayVar(&filter.Patterns, "match", nil, "only keys that match this `GLOB`, as for KEYS; can be repeated")
+	listVar(flags, &filter.DBs, "db", "LIST", "only these databases, such as 0 or 0,2-4", ranges(limits.Database))
+	listVar(flags, &filter.Types, "type", "LIST", "only these types, such as hash,zset", keyfilter.ParseTypes)
+	listVar(flags, &filter.Slots, "slots", "LIST", "only these hash slots, such as 0-5460", ranges(keyfilter.SlotCount-1))
+	typedOnly(flags, "match", "db", "type", "slots")
+}
+
+// complete adds to options what the root command holds.
+func (a *app) complete(options dataset.Options) dataset.Options {
+	options.Stdin, options.AllowCommands = a.stdin, a.allowCommands
+	return options
+}

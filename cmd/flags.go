@@ -1,0 +1,137 @@
+package cmd
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/internal/units"
+)
+
+// annotationTyped marks a flag that consents to a loss or selects data. It is
+// never taken from the environment or a configuration file.
+const annotationTyped = "rdbkit-typed-only"
+
+func typedOnly(flags *pflag.FlagSet, names ...string) {
+	for _, name := range names {
+		flags.Lookup(name).Annotations = map[string][]string{annotationTyped: nil}
+	}
+}
+
+// positional checks a command's arguments against their names. A last name that
+// ends in "..." takes one or more.
+func positional(names ...string) cobra.PositionalArgs {
+	return func(command *cobra.Command, args []string) error {
+		switch {
+		case len(args) < len(names):
+			return usagef("%s needs %s", command.Name(), strings.Join(names[len(args):], " "))
+		case len(args) > len(names) && !strings.HasSuffix(names[len(names)-1], "..."):
+			return usagef("%s takes only %s, and %q is one too many", command.Name(), strings.Join(names, " "), args[len(names)])
+		}
+		return nil
+	}
+}
+
+// A parsedFlag hands each value that it is given to a function.
+type parsedFlag struct {
+	kind, text string
+	parse      func(string) error
+}
+
+func (f *parsedFlag) String() string { return f.text }
+func (f *parsedFlag) Type() string   { return f.kind }
+
+func (f *parsedFlag) Set(text string) error {
+	f.text = text
+	return f.parse(text)
+}
+
+// parsedVar adds a flag whose value parse stores in target.
+func parsedVar[T any](flags *pflag.FlagSet, target *T, name, kind, usage string, parse func(string) (T, error)) {
+	flags.Var(&parsedFlag{kind: kind, parse: func(text string) (err error) {
+		*target, err = parse(text)
+		return err
+	}}, name, usage)
+}
+
+// listVar adds a flag that can be repeated; parse gives the items that one value adds to target.
+func listVar[T any](flags *pflag.FlagSet, target *[]T, name, kind, usage string, parse func(string) ([]T, error)) {
+	parsedVar(flags, target, name, kind, usage, func(text string) ([]T, error) {
+		items, err := parse(text)
+		return append(*target, items...), err
+	})
+}
+
+func sizeVar(flags *pflag.FlagSet, target *int64, name, usage string) {
+	parsedVar(flags, target, name, "SIZE", usage, units.ParseSize)
+}
+
+func durationVar(flags *pflag.FlagSet, target *time.Duration, name, usage string) {
+	parsedVar(flags, target, name, "DURATION", usage, units.ParseDuration)
+}
+
+const timeKind = "TIME"
+
+// timeVar adds a flag that takes a time, which always selects data.
+func timeVar(flags *pflag.FlagSet, target *time.Time, name, usage string) {
+	parsedVar(flags, target, name, timeKind, usage, func(text string) (time.Time, error) {
+		moment, _, err := units.ParseTime(text)
+		return moment, err
+	})
+	typedOnly(flags, name)
+}
+
+// echoLocalTimes says how each time without a zone was understood.
+func (a *app) echoLocalTimes(flags *pflag.FlagSet) {
+	flags.Visit(func(flag *pflag.Flag) {
+		if moment, local, _ := units.ParseTime(flag.Value.String()); flag.Value.Type() == timeKind && local {
+			a.term.Note(fmt.Sprintf("--%s is taken as local time: %s (Unix time %d)", flag.Name, moment.Format(time.RFC3339), moment.Unix()))
+		}
+	})
+}
+
+// serverVar adds --for.
+func serverVar(command *cobra.Command, target *server.Server, usage string) {
+	parsedVar(command.Flags(), target, "for", "SERVER", usage+": redis-X.Y, valkey-X.Y or keydb-X.Y", server.Parse)
+	var names []string
+	for _, release := range server.Releases {
+		if release.Family != server.Dragonfly {
+			names = append(names, release.String())
+		}
+	}
+	completeFrom(command, "for", names)
+}
+
+// choiceVar adds a flag that takes one of a few words. target holds its default.
+func choiceVar(command *cobra.Command, target *string, name, usage string, choices ...string) {
+	listed := strings.Join(choices, ", ")
+	command.Flags().Var(&parsedFlag{kind: strings.ToUpper(name), text: *target, parse: func(text string) error {
+		if *target = strings.ToLower(text); !slices.Contains(choices, *target) {
+			return fmt.Errorf("use one of %s", listed)
+		}
+		return nil
+	}}, name, usage+": "+listed)
+	completeFrom(command, name, choices)
+}
+
+// The values of --format that most commands have.
+const (
+	formatText = "text"
+	formatJSON = "json"
+)
+
+// formatVar adds --format, with text, json and any others.
+func formatVar(command *cobra.Command, target *string, others ...string) {
+	*target = formatText
+	choiceVar(command, target, "format", "how to print the result", append([]string{formatText, formatJSON}, others...)...)
+}
+
+func completeFrom(command *cobra.Command, flag string, choices []string) {
+	// It fails only for a flag that does not exist.
+	_ = command.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp))
+}

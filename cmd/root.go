@@ -1,0 +1,136 @@
+// Package cmd is the command line: a file per command, each with its flags, one
+// call into a job, and the rendering of the result. It is not a library.
+package cmd
+
+import (
+	"context"
+	"io"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"runtime/debug"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rdbkit/rdbkit/internal/render"
+)
+
+// version is stamped by the Makefile.
+var version string
+
+// An app is what every command shares.
+type app struct {
+	term          *render.Terminal
+	stdin         io.Reader
+	allowCommands []string
+	stopWatching  func()
+}
+
+// Main runs the program with the process's arguments and streams, and returns its exit code.
+func Main() int {
+	ctx, stop := interruptible()
+	defer stop()
+	a := &app{term: render.New(os.Stdin, os.Stdout, os.Stderr), stdin: os.Stdin, stopWatching: func() {}}
+	root := a.newRoot()
+	root.SetArgs(append(stockCommand(os.Args[0]), os.Args[1:]...))
+	command, err := root.ExecuteContextC(ctx)
+	a.stopWatching()
+	return a.conclude(command, err)
+}
+
+// Tree returns the commands and their flags, for generating the manual.
+func Tree() *cobra.Command {
+	return (&app{term: render.New(os.Stdin, io.Discard, io.Discard)}).newRoot()
+}
+
+// interruptible returns a context that Ctrl-C ends, so that a job can clean up.
+// One that is stuck in a read or a prompt is ended for it soon after.
+func interruptible() (context.Context, func()) {
+	const grace = 3 * time.Second
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	cancelExit := context.AfterFunc(ctx, func() {
+		stop() // a second signal kills
+		time.Sleep(grace)
+		os.Exit(int(exitCannotRun))
+	})
+	return ctx, func() {
+		cancelExit()
+		stop()
+	}
+}
+
+// stockCommand returns the command that a link such as redis-check-aof stands for.
+func stockCommand(program string) []string {
+	name := strings.TrimSuffix(strings.ToLower(filepath.Base(program)), ".exe")
+	for _, command := range []string{"check-aof", "check-rdb"} {
+		if strings.HasSuffix(name, command) {
+			return []string{command}
+		}
+	}
+	return nil
+}
+
+func (a *app) newRoot() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "rdbkit",
+		Short: "Check, repair, inspect, convert, compare and verify Redis, Valkey and KeyDB files",
+		Long: `rdbkit works on the persistence files of Redis, Valkey and KeyDB, with no server.
+
+PATH is an RDB or AOF file, a manifest, an AOF folder, a data directory, a
+redis.conf, a JSON Lines export, an archive of those, or - for standard input.
+
+` + exitCodeHelp,
+		Example: `  rdbkit check /var/lib/redis          # why does the server not start?
+  rdbkit repair /var/lib/redis         # show a plan, ask, and apply it
+  rdbkit inspect dump.rdb              # what takes the room?
+  rdbkit verify backup.tar.gz --min-keys 1000 --max-age 26h`,
+		Version:           programVersion(),
+		SilenceErrors:     true,
+		SilenceUsage:      true,
+		PersistentPreRunE: a.prepare,
+	}
+	root.SetOut(a.term.Out)
+	root.SetErr(a.term.Stderr())
+	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return usageError{err} })
+
+	flags := root.PersistentFlags()
+	flags.BoolVarP(&a.term.Quiet, "quiet", "q", false, "leave out progress, hints and notes")
+	flags.StringSliceVar(&a.allowCommands, "allow-command", nil, "take the command `NAME` in an AOF as known, such as one from rename-command")
+	addConfigFlag(flags)
+
+	for _, command := range []*cobra.Command{
+		a.newCheck(), a.newCheckAOF(), a.newCheckRDB(), a.newRepair(),
+		a.newInspect(), a.newKeys(), a.newGet(), a.newLog(),
+		a.newConvert(), a.newDiff(), a.newVerify(), a.newBackup(),
+	} {
+		if command != nil {
+			root.AddCommand(command)
+		}
+	}
+	return root
+}
+
+// prepare runs once the flags are parsed.
+func (a *app) prepare(command *cobra.Command, _ []string) error {
+	if err := applyConfig(command); err != nil {
+		return err
+	}
+	a.echoLocalTimes(command.Flags())
+	ctx, stop := a.term.Watch(command.Context())
+	command.SetContext(ctx)
+	a.stopWatching = stop
+	return nil
+}
+
+func programVersion() string {
+	if version != "" {
+		return version
+	}
+	if build, ok := debug.ReadBuildInfo(); ok && build.Main.Version != "" {
+		return build.Main.Version
+	}
+	return "(devel)"
+}

@@ -1,0 +1,154 @@
+// Package render turns the results of jobs into text, JSON, CSV and the other
+// report formats. It is the only package that knows colours, tables and bars.
+package render
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"sync"
+
+	"github.com/fatih/color"
+	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
+)
+
+// A Terminal is a command's three streams. Results go to Out; progress, prompts,
+// warnings and hints go to standard error.
+type Terminal struct {
+	// Out is buffered. A failed write sticks, and Flush returns it.
+	Out *bufio.Writer
+	// Quiet leaves out progress, hints and notes.
+	Quiet bool
+
+	stdin          io.Reader
+	answers        *bufio.Reader
+	stdout, stderr io.Writer
+
+	screen sync.Mutex               // over stderr and bar
+	bar    *progressbar.ProgressBar // non-nil while it is on the screen
+}
+
+// New returns a Terminal on the given streams.
+func New(stdin io.Reader, stdout, stderr io.Writer) *Terminal {
+	t := &Terminal{stdin: stdin, answers: bufio.NewReader(stdin), stdout: stdout, stderr: stderr}
+	t.Out = bufio.NewWriterSize(t.Stdout(), 64<<10)
+	return t
+}
+
+// Stdout returns standard output unbuffered, for a job that streams data to it.
+func (t *Terminal) Stdout() io.Writer {
+	if t.OutIsTerminal() {
+		return underBar{t, t.stdout}
+	}
+	return t.stdout
+}
+
+// Stderr returns standard error.
+func (t *Terminal) Stderr() io.Writer { return underBar{t, t.stderr} }
+
+// underBar takes the progress bar off the screen before it writes.
+type underBar struct {
+	t   *Terminal
+	dst io.Writer
+}
+
+func (w underBar) Write(p []byte) (int, error) {
+	w.t.screen.Lock()
+	defer w.t.screen.Unlock()
+	w.t.clearBar()
+	return w.dst.Write(p)
+}
+
+// OutIsTerminal reports whether a person is reading standard output.
+func (t *Terminal) OutIsTerminal() bool { return isTerminal(t.stdout) }
+
+// CanAsk reports whether a person can answer a prompt.
+func (t *Terminal) CanAsk() bool {
+	file, isFile := t.stdin.(*os.File)
+	return isFile && isTerminal(file)
+}
+
+func isTerminal(stream io.Writer) bool {
+	file, isFile := stream.(*os.File)
+	return isFile && term.IsTerminal(int(file.Fd()))
+}
+
+// Flush writes what Out holds, and returns the first error that writing met.
+func (t *Terminal) Flush() error { return t.Out.Flush() }
+
+// Printf writes a part of the result.
+func (t *Terminal) Printf(format string, args ...any) { _, _ = fmt.Fprintf(t.Out, format, args...) }
+
+// JSON writes value as one line.
+func JSON[T any](t *Terminal, value T) error {
+	encoder := json.NewEncoder(t.Out)
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(value)
+}
+
+// Error says why a command failed.
+func (t *Terminal) Error(text string) { t.aside(Bad, "error:", text) }
+
+// Warn says something that the user should know although the command goes on.
+func (t *Terminal) Warn(text string) { t.aside(Doubtful, "warning:", text) }
+
+// Note says something that needs no action.
+func (t *Terminal) Note(text string) {
+	if !t.Quiet {
+		t.aside(Faint, "note:", text)
+	}
+}
+
+// Hint gives the next step, and under it commands that are ready to paste.
+func (t *Terminal) Hint(text string, commands ...string) {
+	if !t.Quiet {
+		t.aside(Strong, "next:", strings.Join(append([]string{text}, commands...), "\n    "))
+	}
+}
+
+// Confirm asks a question, and reports whether the answer was yes.
+func (t *Terminal) Confirm(question string) bool {
+	_ = t.Flush() // the error sticks
+	_, _ = fmt.Fprintf(t.Stderr(), "%s [y/N] ", question)
+	answer, _ := t.answers.ReadString('\n')
+	answer = strings.ToLower(strings.TrimSpace(answer))
+	return answer == "y" || answer == "yes"
+}
+
+func (t *Terminal) aside(style Style, label, text string) {
+	_ = t.Flush() // keeps the two streams in order; the error sticks
+	lines := strings.Split(text, "\n")
+	for i, line := range lines {
+		lines[i] = Printable(line)
+	}
+	_, _ = fmt.Fprintln(t.Stderr(), paint(t.stderr, style, label), strings.Join(lines, "\n"))
+}
+
+// A Style is what a colour means.
+type Style color.Attribute
+
+// The styles.
+const (
+	Good     = Style(color.FgGreen)
+	Bad      = Style(color.FgRed)
+	Doubtful = Style(color.FgYellow)
+	Accent   = Style(color.FgCyan)
+	Strong   = Style(color.Bold)
+	Faint    = Style(color.Faint)
+)
+
+// Paint colours text that is bound for Out, if that is a terminal.
+func (t *Terminal) Paint(style Style, text string) string { return paint(t.stdout, style, text) }
+
+func paint(stream io.Writer, style Style, text string) string {
+	if os.Getenv("NO_COLOR") != "" || os.Getenv("TERM") == "dumb" || !isTerminal(stream) {
+		return text
+	}
+	ink := color.New(color.Attribute(style))
+	ink.EnableColor()
+	return ink.Sprint(text)
+}

@@ -1,0 +1,84 @@
+package render
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/dustin/go-humanize"
+)
+
+// Key returns a key or a value as it is where that cannot mislead a reader or a
+// terminal, and otherwise in double quotes with escapes.
+func Key(name []byte) string {
+	text := string(name)
+	if text == "" || text[0] == '"' || strings.TrimSpace(text) != text || Printable(text) != text {
+		return strconv.Quote(text)
+	}
+	return text
+}
+
+// Printable escapes what is not printable in a line of text.
+func Printable(line string) string {
+	if !strings.ContainsFunc(line, func(r rune) bool { return r < ' ' || r > '~' }) {
+		return line
+	}
+	var out strings.Builder
+	for len(line) > 0 {
+		r, size := utf8.DecodeRuneInString(line)
+		if part := line[:size]; strconv.IsPrint(r) && utf8.ValidString(part) {
+			out.WriteString(part)
+		} else {
+			out.WriteString(strings.Trim(strconv.Quote(part), `"`))
+		}
+		line = line[size:]
+	}
+	return out.String()
+}
+
+// Command returns a command line that a shell reads back as these words.
+func Command(words ...string) string {
+	quoted := make([]string, len(words))
+	for i, word := range words {
+		quoted[i] = shellQuote(word)
+	}
+	return strings.Join(quoted, " ")
+}
+
+func shellQuote(word string) string {
+	const harmless = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+=.,:/@%"
+	switch {
+	case word != "" && strings.Trim(word, harmless) == "":
+		return word
+	case Printable(word) == word:
+		return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+	}
+	var out strings.Builder
+	for _, c := range []byte(word) {
+		if c < ' ' || c > '~' || c == '\'' || c == '\\' {
+			fmt.Fprintf(&out, `\x%02x`, c)
+		} else {
+			out.WriteByte(c)
+		}
+	}
+	return "$'" + out.String() + "'"
+}
+
+// Size returns a number of bytes as people read it, such as 1.2 MiB.
+func Size(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) }
+
+// Number returns n with its thousands set apart.
+func Number(n int64) string { return humanize.Comma(n) }
+
+// Count returns n and a noun that takes an s in the plural.
+func Count(n int64, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return Number(n) + " " + noun + "s"
+}
+
+// Time returns a moment in UTC, in a form that the time flags read back.
+func Time(moment time.Time) string { return moment.UTC().Format(time.RFC3339) }

@@ -1,0 +1,36 @@
+package render
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestKeysStayText(t *testing.T) {
+	for name, want := range map[string]string{
+		"user:1": "user:1", "café au lait": "café au lait", "": `""`, " pad": `" pad"`, `"q"`: `"\"q\""`,
+		"\x1b[2J": `"\x1b[2J"`, "a\xffb": `"a\xffb"`, "a\u202eb": `"a\u202eb"`,
+	} {
+		if got := Key([]byte(name)); got != want {
+			t.Errorf("%q: got %s, want %s", name, got, want)
+		}
+	}
+}
+
+func TestCommandIsReadyToPaste(t *testing.T) {
+	got := Command("rdbkit", "a/b.rdb", "", "my dump", "it's", "a$(x)b", "a\n'b")
+	if want := `rdbkit a/b.rdb '' 'my dump' 'it'\''s' 'a$(x)b' $'a\x0a\x27b'`; got != want {
+		t.Fatalf("got %s", got)
+	}
+}
+
+func TestTable(t *testing.T) {
+	var out strings.Builder
+	terminal := New(strings.NewReader(""), &out, &out)
+	terminal.Table([]string{"key", ">bytes"}, [][]string{{"a", "1"}, {"  long key", "1,000,000"}})
+	if err := terminal.Flush(); err != nil {
+		t.Fatal(err)
+	}
+	if want := "  key             bytes\n  a                   1\n    long key  1,000,000\n"; out.String() != want {
+		t.Fatalf("got\n%s", out.String())
+	}
+}
