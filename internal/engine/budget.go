@@ -2,7 +2,7 @@ package engine
 
 import (
 	"fmt"
-	"runtime"
+	"runtime/debug"
 	"runtime/metrics"
 
 	"github.com/dustin/go-humanize"
@@ -33,17 +33,17 @@ func catchRefusal(err *error) {
 	}
 }
 
-// A budget keeps the process within a memory limit. It measures the heap and
+// A budget keeps the process within a memory limit. It measures memory and
 // does not add up sizes, so values need only announce what they are about to
 // allocate out of proportion to the command that they were given.
 type budget struct {
 	limit  int64 // zero for none
-	credit int64 // bytes that may be reserved before the heap is measured again
+	credit int64 // bytes that may be reserved before memory is measured again
 }
 
 const (
-	// The heap gets what is left after the runtime's own needs and fragmentation.
-	heapShare      = 0.85
+	// The rest is for the program's code and for what grows between two measurements.
+	usableShare    = 0.9
 	measureEvery   = 1 << 20
 	largestReserve = 1 << 46 // with no limit: more than the runtime can address
 )
@@ -59,24 +59,24 @@ func (b *budget) measure(size int64) {
 	if b.limit == 0 && size >= 0 && size < largestReserve {
 		return
 	}
-	room := int64(float64(b.limit) * heapShare)
+	room := int64(float64(b.limit) * usableShare)
 	if size < 0 || size > room {
 		panic(refusal{&MemoryError{b.limit}})
 	}
-	if heapInUse()+size <= room {
+	if memoryInUse()+size <= room {
 		return
 	}
 	// Wanting a margin after the collection keeps a nearly full heap from being
 	// collected at every step.
-	if runtime.GC(); heapInUse()+size > room-room/16 {
+	if debug.FreeOSMemory(); memoryInUse()+size > room-room/16 {
 		panic(refusal{&MemoryError{b.limit}})
 	}
 }
 
-func heapInUse() int64 {
-	sample := [1]metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
-	metrics.Read(sample[:])
-	return int64(sample[0].Value.Uint64())
+func memoryInUse() int64 {
+	samples := [...]metrics.Sample{{Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}
+	metrics.Read(samples[:])
+	return int64(samples[0].Value.Uint64() - samples[1].Value.Uint64())
 }
 
 // reserve announces an allocation. If it does not fit, the replay ends there.

@@ -3,7 +3,7 @@ package engine
 import (
 	"math"
 
-	"github.com/rdbkit/rdbkit/internal/keyslot"
+	"github.com/rdbkit/rdbkit/internal/keyfilter"
 )
 
 // databaseHandlers act on whole databases, and never on a key by its name.
@@ -106,10 +106,10 @@ func parseSlots(args [][]byte) ([]slotRange, error) {
 	for i := range ranges {
 		var err error
 		r := &ranges[i]
-		if r.first, err = parseIntIn(bounds[2*i], 0, keyslot.Count-1); err != nil {
+		if r.first, err = parseIntIn(bounds[2*i], 0, keyfilter.SlotCount-1); err != nil {
 			return nil, err
 		}
-		if r.last, err = parseIntIn(bounds[2*i+1], r.first, keyslot.Count-1); err != nil {
+		if r.last, err = parseIntIn(bounds[2*i+1], r.first, keyfilter.SlotCount-1); err != nil {
 			return nil, err
 		}
 	}
@@ -149,6 +149,6 @@ func (e *Engine) trimRange(db *database, r slotRange) {
 
 func (db *database) indexSlot(name []byte) {
 	db.keys.arena.budget.reserve(int64(len(name)))
-	slot := keyslot.Of(name)
+	slot := keyfilter.Slot(name)
 	db.bySlot[slot] = append(db.bySlot[slot], string(name))
 }

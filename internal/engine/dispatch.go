@@ -39,6 +39,8 @@ func namedHandlers() map[string]handler {
 	} {
 		maps.Copy(all, group)
 	}
+	all["exec"] = func(*Engine, [][]byte) error { return errNoTransaction }
+	all["discard"] = all["exec"]
 	for name, reason := range beyondReplay {
 		all[name] = func(*Engine, [][]byte) error { return reason }
 	}
@@ -64,10 +66,12 @@ var handlers = func() []handler {
 	return all
 }()
 
-const errNoHandler Unknowable = "is newer than this engine"
+const (
+	errNoHandler     Unknowable = "is newer than this engine"
+	errNoTransaction Failure    = "no MULTI precedes it"
+)
 
-// Apply runs one command. MULTI and EXEC do nothing: the caller holds back a
-// transaction until it is whole. Besides the errors of Run it may return a Rejection.
+// Apply runs one command. Besides the errors of Run it may return a Rejection.
 func (e *Engine) Apply(args [][]byte) error {
 	calls := [1]Call{{Args: args}}
 	if err := e.resolver.Resolve(&calls[0]); err != nil {
@@ -79,6 +83,8 @@ func (e *Engine) Apply(args [][]byte) error {
 // Run runs calls in order. It gives report the index and error of each that
 // does not succeed, and goes on if that returns nil. After a Failure the dataset
 // is what a server would hold, and after an Unknowable it may not be.
+//
+// The caller holds back a transaction until it is whole, and leaves out its EXEC.
 func (e *Engine) Run(calls []Call, report func(index int, err error) error) (err error) {
 	defer catchRefusal(&err)
 	for i := range calls {

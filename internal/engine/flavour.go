@@ -41,8 +41,12 @@ func (e *Engine) retryAsNewer(call *Call, failure error) error {
 			continue
 		}
 		e.setServer(newer)
-		if err := handlers[call.Command.ID](e, call.Args); !notUnderstood(err) {
+		err := handlers[call.Command.ID](e, call.Args)
+		if _, failed := err.(Failure); !failed {
 			return err
+		}
+		if !notUnderstood(err) {
+			failure = err
 		}
 	}
 	e.setServer(inferred)

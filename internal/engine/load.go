@@ -14,6 +14,11 @@ const (
 	elementOverhead = 32 // a guess at what an element costs beyond its bytes
 )
 
+// IsDuplicate reports whether Load failed on something that occurs twice.
+func IsDuplicate(f Failure) bool {
+	return f == errKeyExists || f == errRepeatedItem || f == errLibraryExists
+}
+
 // Load adds a key, a member deadline or a function library of a dump, reading
 // its elements from src, and passes over other records. It returns a Failure
 // for what a server would refuse, such as a key that is there already.

@@ -5,7 +5,7 @@ import (
 	"hash/maphash"
 
 	"github.com/rdbkit/rdbkit/internal/command"
-	"github.com/rdbkit/rdbkit/internal/keyslot"
+	"github.com/rdbkit/rdbkit/internal/keyfilter"
 )
 
 // A Survey reads a log ahead of its base, to learn which keys of the base the
@@ -17,7 +17,7 @@ type Survey struct {
 	shadow   *Engine // runs what acts on whole databases
 	names    map[uint64]struct{}
 	patterns map[[2]int]map[string]struct{} // prefix and suffix joined, by their sizes
-	trimmed  [keyslot.Count]bool
+	trimmed  [keyfilter.SlotCount]bool
 	trims    bool
 	homes    map[int]int // final number by origin
 
@@ -78,10 +78,13 @@ func (s *Survey) Note(calls []Call) {
 	}
 }
 
+// NoteKey says that the log reaches a key by other means than a command.
+func (s *Survey) NoteKey(name []byte) { s.names[maphash.Bytes(hashSeed, name)] = struct{}{} }
+
 func (s *Survey) note(call *Call) {
 	s.keys = call.Command.Keys(s.keys[:0], call.Args)
 	for _, name := range s.keys {
-		s.names[maphash.Bytes(hashSeed, name)] = struct{}{}
+		s.NoteKey(name)
 	}
 	// A command that fails is reported when it is replayed.
 	switch roles[call.Command.ID] {
@@ -136,7 +139,7 @@ func (s *Survey) Reaches(name []byte) bool {
 // Fate returns the database in which a key of the base ends up if the log does
 // not reach it, or false if it is flushed. The whole log must have been noted.
 func (s *Survey) Fate(db int, name []byte) (final int, survives bool) {
-	if s.trims && s.trimmed[keyslot.Of(name)] {
+	if s.trims && s.trimmed[keyfilter.Slot(name)] {
 		return 0, false
 	}
 	if s.homes == nil {

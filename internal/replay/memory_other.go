@@ -1,0 +1,5 @@
+//go:build !linux && !darwin
+
+package replay
+
+func platformMemoryBounds() []int64 { return nil }

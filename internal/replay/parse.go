@@ -1,0 +1,204 @@
+package replay
+
+import (
+	"errors"
+	"io"
+	"math"
+	"time"
+
+	"github.com/rdbkit/rdbkit/aoffile"
+	"github.com/rdbkit/rdbkit/internal/command"
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/engine"
+)
+
+// A parser reads the commands of one part on a goroutine of its own. What it
+// notes on the way may be read once it has closed its channel.
+type parser struct {
+	source    *source
+	resolver  *engine.Resolver
+	until     int64 // Unix seconds
+	discarded bool  // the open transaction holds a DISCARD
+
+	full  chan *batch
+	empty chan *batch
+	stop  chan struct{}
+	held  []*batch // by the receiver, until their transaction is whole
+	ended bool
+
+	ending
+}
+
+// An ending is how the reading of a part ended, and what was met before that.
+type ending struct {
+	err                 error
+	end                 int64 // offset of the first command that does not count
+	firstTime, lastTime int64 // of the timestamps passed; zero without any
+	stopTime            int64 // the timestamp past Until at which it stopped, or zero
+	warnings            []damage.Finding
+}
+
+// Enough batches to ride out the time that a sleeping goroutine takes to wake.
+const batchesAhead = 8
+
+func (c *Cursor) parse(s *source) *parser {
+	p := &parser{
+		source: s, resolver: c.resolver, until: math.MaxInt64,
+		full: make(chan *batch, batchesAhead), empty: c.spareBatches, stop: make(chan struct{}),
+	}
+	if c.options.Until != (time.Time{}) {
+		p.until = c.options.Until.Unix()
+	}
+	s.window.StopSum()
+	go p.run()
+	return p
+}
+
+func (p *parser) run() {
+	defer close(p.full)
+	for more, continued := true, false; more; {
+		var b *batch
+		select {
+		case b = <-p.empty:
+			b.reset()
+		default:
+			b = new(batch)
+		}
+		more = p.fill(b, continued)
+		continued = b.open
+		b.open = b.open || !more // the receiver must see how the part ended
+		select {
+		case p.full <- b:
+		case <-p.stop:
+			return
+		}
+	}
+}
+
+// fill reads a batch, which ends inside a transaction only if that is too long
+// for it. It returns false at the end of the part.
+func (p *parser) fill(b *batch, continued bool) (more bool) {
+	for {
+		p.source.beginEntry()
+		entry, err := p.source.Next()
+		if err == nil && entry.IsCommand() {
+			err = p.addCommand(b, entry)
+		} else if err == nil {
+			err = p.passAnnotation(entry)
+		}
+		if err != nil {
+			p.finish(err)
+			return false
+		}
+		if entry.Irregular != 0 && p.warnings == nil {
+			p.warn("irregular", entry, entry.Irregular.String()+"; it is replayed as a server would, and rdbkit check lists any others")
+		}
+		_, inside := p.source.Transaction()
+		if !inside && (continued || b.filled(1)) || b.filled(2) {
+			b.open = inside
+			return true
+		}
+	}
+}
+
+func (p *parser) addCommand(b *batch, entry *aoffile.Entry) error {
+	call := b.add(entry.Args, entry.Offset, entry.Size)
+	err := p.resolver.Resolve(call)
+	if err == nil && (entry.Tx == aoffile.TxCommit || entry.Tx == aoffile.TxQueued) {
+		err = p.followTransaction(call, entry.Tx)
+	}
+	if err != nil {
+		return &damage.Error{
+			File: p.source.part.Name, Offset: entry.Offset, ErrorOffset: entry.Offset, Cause: damage.Malformed, Detail: err.Error(),
+		}
+	}
+	return nil
+}
+
+var discard, ping = command.Named("discard"), command.Named("ping")
+
+// followTransaction disarms an EXEC that has its MULTI, as the engine fails any other.
+func (p *parser) followTransaction(call *engine.Call, part aoffile.Tx) error {
+	switch {
+	case call.Command == discard:
+		p.discarded = true
+	case part == aoffile.TxCommit && p.discarded:
+		return errors.New("this EXEC follows a DISCARD, which a loading server queues and then crashes on")
+	case part == aoffile.TxCommit:
+		call.Command = ping
+	}
+	return nil
+}
+
+func (p *parser) passAnnotation(entry *aoffile.Entry) error {
+	switch {
+	case entry.Time > p.until:
+		p.stopTime = entry.Time
+		return io.EOF
+	case p.firstTime == 0:
+		p.firstTime = entry.Time
+	}
+	p.lastTime = entry.Time
+	return nil
+}
+
+func (p *parser) warn(code string, entry *aoffile.Entry, message string) {
+	p.warnings = append(p.warnings, damage.Warning(code, p.source.part.Name, entry.Offset, message))
+}
+
+func (p *parser) finish(err error) {
+	p.end = p.source.Offset()
+	if fault := damage.As(err); fault != nil {
+		p.end = min(p.end, fault.Offset)
+	}
+	if start, inside := p.source.Transaction(); inside {
+		p.end = start
+	}
+	if err != io.EOF {
+		p.err = err
+	}
+}
+
+// next returns batches whose transactions are whole, or nil after the last.
+// They hold until the next call. Each is shown to arrived as it comes in.
+func (p *parser) next(arrived func(size int64) error) ([]*batch, error) {
+	for _, b := range p.held {
+		if cap(b.data) <= 2*batchBytes {
+			select {
+			case p.empty <- b:
+			default:
+			}
+		}
+	}
+	p.held = nil
+	for !p.ended {
+		b, ok := <-p.full
+		if !ok {
+			p.ended = true
+			break
+		}
+		p.held = append(p.held, b)
+		if err := arrived(int64(b.size + len(b.calls)*callBytes)); err != nil {
+			return nil, err
+		}
+		if !b.open {
+			return p.held, nil
+		}
+	}
+	for _, b := range p.held {
+		b.cutAt(p.end)
+	}
+	return p.held, nil
+}
+
+// callBytes is about what a command takes in a batch, beside its arguments.
+const callBytes = 128
+
+// close ends the goroutine. It does not wait for one that may be blocked on a pipe.
+func (p *parser) close() {
+	close(p.stop)
+	for !p.source.part.Once && !p.ended {
+		_, open := <-p.full
+		p.ended = !open
+	}
+}

@@ -1,0 +1,64 @@
+package replay
+
+import (
+	"cmp"
+	"io"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/rdbkit/rdbkit/internal/limits"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// streamAbove returns the size of base past which a second pass over the log
+// costs less than loading it, or the memory saved is worth that pass anyway.
+func (c *Cursor) streamAbove() int64 {
+	const least, most, shareOfInput = 1 << 20, 64 << 20, 4
+	var total int64
+	for _, part := range c.parts {
+		total += max(part.Size, 0)
+	}
+	if c.options.MaxMemory > 0 {
+		total = min(total, c.options.MaxMemory/2)
+	}
+	return cmp.Or(c.options.StreamAbove, max(least, min(total/shareOfInput, most)))
+}
+
+// probe reads the aux fields of the base, and as much more as tells whether it is large.
+func (c *Cursor) probe() (large bool, err error) {
+	s, err := c.open(c.parts[0])
+	if err != nil {
+		return false, err
+	}
+	defer s.close()
+	base, threshold := s.Preamble(), c.streamAbove()
+	if base == nil {
+		return false, nil
+	}
+	if c.summary.Header, err = base.Header(); err != nil {
+		return false, err
+	}
+	for inHead := true; inHead || base.Offset() <= threshold; {
+		record, err := base.Next()
+		if err == io.EOF {
+			return false, c.checkUntilBase()
+		} else if err != nil {
+			return false, err
+		}
+		if inHead = inHead && record.Kind != rdbfile.KindKey; inHead && record.Kind == rdbfile.KindAux {
+			c.noteAux(record)
+		}
+	}
+	return true, c.checkUntilBase()
+}
+
+func (c *Cursor) noteAux(record *rdbfile.Record) {
+	c.summary.Writer.Observe(record.Key, record.Value)
+	if len(c.summary.Aux) < limits.Findings {
+		c.summary.Aux = append(c.summary.Aux, Aux{slices.Clone(record.Key), slices.Clone(record.Value)})
+	}
+	if seconds, err := strconv.ParseInt(string(record.Value), 10, 64); err == nil && string(record.Key) == "ctime" {
+		c.summary.Created = time.Unix(seconds, 0)
+	}
+}
