@@ -1,11 +1,8 @@
 package rdbfile
 
 import (
-	"bufio"
 	"bytes"
 	"cmp"
-	"encoding/binary"
-	"io"
 	"math"
 	"slices"
 
@@ -36,8 +33,9 @@ type collection struct {
 	large    bool
 	scratch  []byte
 
-	earliest int64   // of a hash's field deadlines
-	marks    pending // for each field of a large hash: its size in the body, and its deadline
+	earliest int64            // of a hash's field deadlines
+	marks    pending          // for each field of a large hash: its two sizes in the body, and its deadline
+	late     map[string]int64 // deadlines that came after their fields, by encoded name
 
 	cursor    uint64
 	hasCursor bool
@@ -52,7 +50,7 @@ type heldItem struct {
 func (c *collection) reset(layout packed.Layout) {
 	c.builder.Reset(layout)
 	c.held, c.text, c.integers = c.held[:0], c.text[:0], c.integers[:0]
-	c.written, c.large, c.earliest, c.hasCursor = 0, false, noDeadline, false
+	c.written, c.large, c.earliest, c.late, c.hasCursor = 0, false, noDeadline, nil, false
 	c.marks.reset()
 }
 
@@ -138,18 +136,14 @@ func (w *Writer) makeLarge() {
 }
 
 func (w *Writer) writePlainItem(item *heldItem) {
-	body, start := &w.body, w.body.size()
-	body.string(item.name)
 	switch w.record.Type {
-	case TypeZSet:
-		w.writePlainScore(item.score)
 	case TypeHash:
-		body.string(item.value)
-		if marks := &w.items.marks; w.has(server.FieldDeadlines) {
-			marks.buf = binary.AppendVarint(binary.AppendVarint(marks.buf, body.size()-start), item.deadline)
-			marks.flushIfFull()
-		}
+		w.writePlainField(item)
+	case TypeZSet:
+		w.body.string(item.name)
+		w.writePlainScore(item.score)
 	default:
+		w.body.string(item.name)
 	}
 }
 
@@ -232,88 +226,4 @@ func (w *Writer) endSortedSet() {
 		}
 		w.writePacked(rdbcode.ZSetZiplist, rdbcode.ZSetListpack)
 	}
-}
-
-func (w *Writer) endHash() {
-	switch c := &w.items; {
-	case c.large && c.earliest == noDeadline:
-		w.writeCounted(rdbcode.Hash, w.count)
-	case c.large:
-		err := w.writeLargeHashWithDeadlines()
-		w.out.err = cmp.Or(w.out.err, err)
-	case c.earliest == noDeadline:
-		for i := range c.held {
-			c.builder.Add(c.held[i].name)
-			c.builder.Add(c.held[i].value)
-		}
-		w.writePacked(rdbcode.HashZiplist, rdbcode.HashListpack)
-	default:
-		w.writeSmallHashWithDeadlines()
-	}
-}
-
-func (w *Writer) writeSmallHashWithDeadlines() {
-	c := &w.items
-	// Redis wants rising deadlines and then the fields with none, which -1 does as unsigned.
-	slices.SortStableFunc(c.held, func(a, b heldItem) int { return cmp.Compare(uint64(a.deadline), uint64(b.deadline)) })
-	for i := range c.held {
-		c.builder.Add(c.held[i].name)
-		c.builder.Add(c.held[i].value)
-		c.builder.AddInt(max(c.held[i].deadline, 0))
-	}
-	w.writeKeyHead(rdbcode.HashListpackEx)
-	w.out.fixed(uint64(c.earliest))
-	w.out.string(c.builder.Finish())
-}
-
-// writeLargeHashWithDeadlines joins each field in the body with its deadline:
-// for Redis before it and counted from the earliest, for Valkey after it.
-func (w *Writer) writeLargeHashWithDeadlines() error {
-	c, out, valkey := &w.items, &w.out, w.target.Family == server.Valkey
-	if valkey {
-		w.writeKeyHead(rdbcode.ValkeyHashTTL)
-	} else {
-		w.writeKeyHead(rdbcode.HashTTL)
-		out.fixed(uint64(c.earliest))
-	}
-	out.length(uint64(w.count))
-	defer w.body.reset()
-	fields, marks := w.body.reader(), c.marks.reader()
-	for range w.count {
-		size, sizeErr := binary.ReadVarint(marks)
-		deadline, deadlineErr := binary.ReadVarint(marks)
-		switch {
-		case valkey:
-		case deadline == noDeadline:
-			out.length(0)
-		default:
-			out.length(uint64(deadline - c.earliest + 1))
-		}
-		if err := cmp.Or(w.body.err, c.marks.err, sizeErr, deadlineErr, copyPeeked(out, fields, size)); err != nil {
-			return err
-		}
-		if valkey {
-			out.fixed(uint64(deadline))
-		}
-	}
-	return nil
-}
-
-func (p *pending) reader() *bufio.Reader {
-	all := io.MultiReader(p.spool.Reader(), bytes.NewReader(p.buf))
-	return bufio.NewReaderSize(all, int(min(p.size(), encoderBuffer)))
-}
-
-// copyPeeked is io.CopyN without its allocations.
-func copyPeeked(out *encoder, src *bufio.Reader, size int64) error {
-	for size > 0 {
-		chunk, err := src.Peek(int(min(size, int64(src.Size()))))
-		if err != nil {
-			return err
-		}
-		out.bytes(chunk)
-		size -= int64(len(chunk))
-		_, _ = src.Discard(len(chunk)) // cannot fail after Peek
-	}
-	return out.err
 }

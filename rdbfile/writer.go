@@ -145,6 +145,10 @@ func (w *Writer) writeAux(name string, value []byte) {
 // WriteRecord ends the current record and begins another. It passes over kinds
 // that hold no data, and the aux fields that name the writing server.
 func (w *Writer) WriteRecord(record *Record) error {
+	if w.err == nil && w.isLateFieldDeadline(record) {
+		w.err = w.addLateFieldDeadline(record.Value, record.Deadline)
+		return w.err
+	}
 	if w.err == nil {
 		w.err = w.endRecord()
 	}

@@ -1,0 +1,416 @@
+package jsonl
+
+import (
+	"bytes"
+	"encoding/base64"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"unicode/utf16"
+	"unicode/utf8"
+
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/packed"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// A fault is the first thing found wrong with a line.
+type fault struct {
+	cause  damage.Cause
+	at     int // index into the line
+	detail string
+}
+
+// A scanner reads the JSON of one line. Once it has failed it stands at the end
+// of the line and yields zero values, so callers need not check each step.
+//
+// encoding/json is no use here: it passes repeated and differently cased names,
+// replaces invalid UTF-8 and lone surrogates silently, and holds a value whole.
+type scanner struct {
+	line    []byte
+	pos     int
+	decoded []byte // holds the strings that are not in the line as they stand
+	fault   *fault
+}
+
+func (s *scanner) fail(format string, args ...any) { s.failAs(damage.Malformed, format, args...) }
+
+func (s *scanner) failAs(cause damage.Cause, format string, args ...any) {
+	if s.fault == nil {
+		s.fault = &fault{cause, min(s.pos, len(s.line)), fmt.Sprintf(format, args...)}
+	}
+	s.pos = len(s.line)
+}
+
+func (s *scanner) seek(pos int) *scanner {
+	if s.fault == nil {
+		s.pos = pos
+	}
+	return s
+}
+
+// peek returns the next byte that is not blank, or 0 at the end.
+func (s *scanner) peek() byte {
+	for ; s.pos < len(s.line); s.pos++ {
+		if c := s.line[s.pos]; c != ' ' && c != '\t' && c != '\r' {
+			return c
+		}
+	}
+	return 0
+}
+
+func (s *scanner) want(what string) {
+	if s.peek(); s.pos == len(s.line) {
+		s.fail("want %s, but the line ends", what)
+		return
+	}
+	s.fail("want %s, not %q", what, s.line[s.pos:min(s.pos+20, len(s.line))])
+}
+
+func (s *scanner) take(c byte) bool {
+	if s.peek() != c {
+		return false
+	}
+	s.pos++
+	return true
+}
+
+func (s *scanner) expect(c byte) {
+	if !s.take(c) {
+		s.want(strconv.QuoteRune(rune(c)))
+	}
+}
+
+func (s *scanner) word(word string) bool {
+	s.peek()
+	if rest := s.line[s.pos:]; len(rest) < len(word) || string(rest[:len(word)]) != word {
+		return false
+	}
+	s.pos += len(word)
+	return true
+}
+
+// more steps to the next item of an array or object, or past its closing bracket.
+func (s *scanner) more(first bool, closing byte) bool {
+	if s.take(closing) {
+		return false
+	}
+	if !first && !s.take(',') {
+		s.want(fmt.Sprintf("',' or %q", closing))
+	}
+	return s.fault == nil
+}
+
+// array calls item for each item of an array.
+func (s *scanner) array(item func()) {
+	s.expect('[')
+	for first := true; s.more(first, ']'); first = false {
+		item()
+	}
+}
+
+// object calls field, with an index into names, for each field that is not null.
+// The first required of the names must occur. It returns those that did, as bits.
+func (s *scanner) object(names []string, required int, field func(index int)) uint32 {
+	var seen, given uint32
+	s.expect('{')
+	for first := true; s.more(first, '}'); first = false {
+		start, name := s.pos, s.string()
+		index := slices.IndexFunc(names, func(known string) bool { return known == string(name) })
+		switch s.expect(':'); {
+		case s.fault != nil:
+		case index < 0:
+			s.seek(start).fail("unknown field %s", damage.Quote(name))
+		case seen&(1<<index) != 0:
+			s.seek(start).fail("field %q occurs twice", name)
+		case s.word("null"):
+			seen |= 1 << index
+		default:
+			seen, given = seen|1<<index, given|1<<index
+			field(index)
+		}
+	}
+	for index, name := range names[:required] {
+		if given&(1<<index) == 0 {
+			s.fail("field %q is missing", name)
+		}
+	}
+	return given
+}
+
+// skip passes over a value and returns where it began. It only matches quotes
+// and brackets: whoever reads the value later checks it.
+func (s *scanner) skip() int {
+	s.peek()
+	start := s.pos
+	for depth := 0; s.pos < len(s.line); {
+		switch c := s.line[s.pos]; {
+		case c == '"':
+			s.skipString()
+			if depth == 0 {
+				return start
+			}
+			continue
+		case c == '[' || c == '{':
+			depth++
+		case depth == 0 && (c == ',' || c == '}' || c == ']' || c == ' '):
+			return start
+		case c == ']' || c == '}':
+			if depth--; depth == 0 {
+				s.pos++
+				return start
+			}
+		}
+		s.pos++
+	}
+	return start
+}
+
+func (s *scanner) skipString() {
+	for start := s.pos; ; {
+		next := bytes.IndexByte(s.line[s.pos+1:], '"')
+		if next < 0 {
+			s.seek(start).fail("a string has no closing quote")
+			return
+		}
+		s.pos += 1 + next
+		escapes := s.pos
+		for s.line[escapes-1] == '\\' {
+			escapes--
+		}
+		if (s.pos-escapes)%2 == 0 {
+			s.pos++
+			return
+		}
+	}
+}
+
+// string reads a JSON string. The result holds until decoded is emptied.
+func (s *scanner) string() []byte {
+	if s.peek() != '"' {
+		s.want("a string")
+		return nil
+	}
+	start := s.pos
+	if s.skipString(); s.fault != nil {
+		return nil
+	}
+	text := s.line[start+1 : s.pos-1 : s.pos-1]
+	if isPlain(text) {
+		return text
+	}
+	decoded, problem := unescape(s.decoded, text)
+	if problem != "" {
+		s.seek(start).fail("%s", problem)
+		return nil
+	}
+	text, s.decoded = decoded[len(s.decoded):], decoded
+	return text
+}
+
+func unescape(dst, text []byte) (_ []byte, problem string) {
+	if !utf8.Valid(text) {
+		return nil, `a string is not UTF-8: save the file as UTF-8, and write other bytes as {"base64":"..."}`
+	}
+	for i := 0; i < len(text); i++ {
+		c := text[i]
+		if c < ' ' {
+			return nil, fmt.Sprintf("a string holds the control character %q without an escape", c)
+		}
+		if c != '\\' {
+			dst = append(dst, c)
+			continue
+		}
+		if known := bytes.IndexByte([]byte(`"\/bfnrt`), text[i+1]); known >= 0 {
+			dst = append(dst, "\"\\/\b\f\n\r\t"[known])
+			i++
+			continue
+		}
+		r, size := escapedRune(text[i:])
+		if size == 0 {
+			return nil, fmt.Sprintf("a string holds the escape %s, which is no character", damage.Quote(text[i:min(i+6, len(text))]))
+		}
+		dst = utf8.AppendRune(dst, r)
+		i += size - 1
+	}
+	return dst, ""
+}
+
+// escapedRune reads \uXXXX, or a pair of them. A size of 0 says that it could not.
+func escapedRune(text []byte) (r rune, size int) {
+	const escapeSize = len(`\uXXXX`)
+	unit := func(text []byte) rune {
+		if len(text) < escapeSize || text[0] != '\\' || text[1] != 'u' {
+			return -1
+		}
+		n, err := strconv.ParseUint(string(text[2:escapeSize]), 16, 16)
+		if err != nil {
+			return -1
+		}
+		return rune(n)
+	}
+	switch r = unit(text); {
+	case r < 0:
+		return 0, 0
+	case !utf16.IsSurrogate(r):
+		return r, escapeSize
+	}
+	if r = utf16.DecodeRune(r, unit(text[escapeSize:])); r == utf8.RuneError {
+		return 0, 0
+	}
+	return r, 2 * escapeSize
+}
+
+var base64Field = []string{"base64"}
+
+// bytes reads a string or {"base64": "..."}.
+func (s *scanner) bytes() (value []byte) {
+	switch s.peek() {
+	case '"':
+		return s.string()
+	case '{':
+		s.object(base64Field, 1, func(int) {
+			start, text := s.pos, s.string()
+			decoded, err := base64.StdEncoding.AppendDecode(s.decoded, text)
+			if err != nil {
+				s.seek(start).fail("%v", err)
+			}
+			value, s.decoded = decoded[len(s.decoded):], decoded
+		})
+	default:
+		s.want(`a string or {"base64":"..."}`)
+	}
+	return value
+}
+
+func (s *scanner) bool() bool {
+	if s.word("true") {
+		return true
+	}
+	if !s.word("false") {
+		s.want("true or false")
+	}
+	return false
+}
+
+// number returns the text of a number, which may be in quotes.
+func (s *scanner) number() (text []byte, start int) {
+	if s.peek() == '"' {
+		start = s.pos
+		return s.string(), start
+	}
+	start = s.skip()
+	return bytes.TrimRight(s.line[min(start, s.pos):s.pos], "\t\r"), start
+}
+
+// parseDecimal is strconv.ParseFloat for the spellings that JSON has.
+func parseDecimal(text []byte) (float64, bool) {
+	foreign := bytes.ContainsFunc(text, func(r rune) bool {
+		return (r < '0' || r > '9') && r != '-' && r != '+' && r != '.' && r != 'e' && r != 'E'
+	})
+	value, err := strconv.ParseFloat(string(text), 64)
+	return value, err == nil && !foreign
+}
+
+// int reads a whole number. Tools respell those, so 1.7e12 passes where it is exact.
+func (s *scanner) int(least, most int64) int64 {
+	text, start := s.number()
+	n, ok := packed.ParseInt(text)
+	if !ok {
+		value, isNumber := parseDecimal(text)
+		n, ok = int64(value), isNumber && value == math.Trunc(value) && math.Abs(value) <= largestExact
+	}
+	switch {
+	case !ok:
+		s.seek(start).want("a whole number")
+	case n < least || n > most:
+		s.seek(start).want(fmt.Sprintf("a number from %d to %d", least, most))
+	}
+	return n
+}
+
+func (s *scanner) int64() int64 { return s.int(math.MinInt64, math.MaxInt64) }
+
+func (s *scanner) uint64() uint64 {
+	text, start := s.number()
+	if n, err := strconv.ParseUint(string(text), 10, 64); err == nil {
+		return n
+	}
+	return uint64(s.seek(start).int(0, math.MaxInt64))
+}
+
+func (s *scanner) score() float64 {
+	text, start := s.number()
+	switch string(text) {
+	case "inf", "+inf":
+		return math.Inf(1)
+	case "-inf":
+		return math.Inf(-1)
+	}
+	value, ok := parseDecimal(text)
+	if !ok {
+		s.seek(start).want(`a number, "inf" or "-inf"`)
+	}
+	return value
+}
+
+func (s *scanner) id() rdbfile.StreamID {
+	start := s.pos
+	left, right, _ := bytes.Cut(s.string(), []byte("-"))
+	millis, millisErr := strconv.ParseUint(string(left), 10, 64)
+	seq, seqErr := strconv.ParseUint(string(right), 10, 64)
+	if millisErr != nil || seqErr != nil {
+		s.seek(start).want(`a stream ID such as "1700000000000-0"`)
+	}
+	return rdbfile.StreamID{Millis: millis, Seq: seq}
+}
+
+// A list is an array or object whose items are read one call at a time.
+type list struct {
+	closing byte // 0 once it has ended
+	begun   bool
+}
+
+func (s *scanner) openArray() list {
+	s.expect('[')
+	return list{closing: ']'}
+}
+
+// openPairs begins an object, or an array of [name, value].
+func (s *scanner) openPairs() list {
+	if s.take('{') {
+		return list{closing: '}'}
+	}
+	if s.peek() != '[' {
+		s.want("an object, or an array of [name, value]")
+	}
+	return s.openArray()
+}
+
+func (s *scanner) next(l *list) bool {
+	if l.closing != 0 && !s.more(!l.begun, l.closing) {
+		l.closing = 0
+	}
+	l.begun = true
+	return l.closing != 0
+}
+
+// pairName reads up to a pair's value, and endPair what follows that.
+func (s *scanner) pairName(l *list) []byte {
+	if l.closing == '}' {
+		name := s.string()
+		s.expect(':')
+		return name
+	}
+	s.expect('[')
+	name := s.bytes()
+	s.expect(',')
+	return name
+}
+
+func (s *scanner) endPair(l *list) {
+	if l.closing == ']' {
+		s.expect(']')
+	}
+}

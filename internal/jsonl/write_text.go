@@ -1,0 +1,142 @@
+package jsonl
+
+import (
+	"encoding/binary"
+	"math"
+	"strconv"
+
+	"github.com/rdbkit/rdbkit/internal/jsonbytes"
+	"github.com/rdbkit/rdbkit/internal/scoretext"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// largestExact is where tools that hold every number as a double, such as jq, begin to round.
+const largestExact = 1<<53 - 1
+
+func appendText(dst, text []byte) []byte {
+	if !isPlain(text) {
+		return jsonbytes.Append(dst, text)
+	}
+	return append(append(append(dst, '"'), text...), '"')
+}
+
+// isPlain reports whether text is printable ASCII that needs no escape, eight bytes at a time.
+func isPlain(text []byte) bool {
+	if len(text) < 8 {
+		for _, c := range text {
+			if c-' ' >= 0x7f-' ' || c == '"' || c == '\\' {
+				return false
+			}
+		}
+		return true
+	}
+	for rest := text; len(rest) > 8; rest = rest[8:] {
+		if hasSpecial(binary.LittleEndian.Uint64(rest)) {
+			return false
+		}
+	}
+	return !hasSpecial(binary.LittleEndian.Uint64(text[len(text)-8:]))
+}
+
+// hasSpecial reports whether a byte of word is below a space, above a tilde, a quote or a backslash.
+func hasSpecial(word uint64) bool {
+	const ones, tops = 0x0101010101010101, 0x8080808080808080
+	quote, backslash := word^('"'*ones), word^('\\'*ones)
+	return (word|(word+ones)|(word-' '*ones)|(quote-ones)|(backslash-ones))&tops != 0
+}
+
+func appendInt(dst []byte, n int64) []byte {
+	if n < -largestExact || n > largestExact {
+		return append(strconv.AppendInt(append(dst, '"'), n, 10), '"')
+	}
+	return strconv.AppendInt(dst, n, 10)
+}
+
+func appendUint(dst []byte, n uint64) []byte {
+	if n > largestExact {
+		return append(strconv.AppendUint(append(dst, '"'), n, 10), '"')
+	}
+	return strconv.AppendUint(dst, n, 10)
+}
+
+func appendScore(dst []byte, score float64) []byte {
+	switch {
+	case math.IsInf(score, 0) || math.IsNaN(score):
+		return append(scoretext.Append(append(dst, '"'), score), '"')
+	case score == 0 && math.Signbit(score):
+		return append(dst, "-0.0"...) // some tools read -0 as the integer 0
+	}
+	return scoretext.Append(dst, score)
+}
+
+func appendID(dst []byte, id rdbfile.StreamID) []byte {
+	dst = strconv.AppendUint(append(dst, '"'), id.Millis, 10)
+	return append(strconv.AppendUint(append(dst, '-'), id.Seq, 10), '"')
+}
+
+// appendComma writes the comma before item i of an array.
+func appendComma(dst []byte, i int) []byte {
+	if i > 0 {
+		return append(dst, ',')
+	}
+	return dst
+}
+
+// A pairWriter writes names with their values at the end of a buffer: as an
+// object, or as [name, value] arrays once a name turns out not to be text.
+type pairWriter struct {
+	start   int // of the opening bracket
+	count   int
+	arrays  bool
+	offsets []int // while an object: where each name and each value begins
+	scratch []byte
+}
+
+func (p *pairWriter) begin(buf []byte) []byte {
+	p.start, p.count, p.arrays, p.offsets = len(buf), 0, false, p.offsets[:0]
+	return append(buf, '{')
+}
+
+// name begins a pair, whose value the caller appends.
+func (p *pairWriter) name(buf, name []byte) []byte {
+	p.count++
+	if !p.arrays {
+		before := len(buf)
+		buf = appendComma(buf, p.count-1)
+		start := len(buf)
+		if buf = appendText(buf, name); buf[start] == '"' {
+			p.offsets = append(p.offsets, start, len(buf)+1)
+			return append(buf, ':')
+		}
+		buf = p.rewriteAsArrays(buf[:before])
+	}
+	if p.count > 1 {
+		buf = append(buf, "],"...)
+	}
+	return append(appendText(append(buf, '['), name), ',')
+}
+
+// rewriteAsArrays turns {a:1,b:2 into [[a,1],[b,2.
+func (p *pairWriter) rewriteAsArrays(buf []byte) []byte {
+	p.arrays = true
+	p.scratch = append(p.scratch[:0], '[')
+	for i := 0; i < len(p.offsets); i += 2 {
+		name, value, end := p.offsets[i], p.offsets[i+1], len(buf)
+		if i+2 < len(p.offsets) {
+			end = p.offsets[i+2] - 1
+		}
+		if i > 0 {
+			p.scratch = append(p.scratch, "],"...)
+		}
+		p.scratch = append(append(p.scratch, '['), buf[name:value-1]...)
+		p.scratch = append(append(p.scratch, ','), buf[value:end]...)
+	}
+	return append(buf[:p.start], p.scratch...)
+}
+
+func (p *pairWriter) end(buf []byte) []byte {
+	if p.arrays {
+		return append(buf, "]]"...)
+	}
+	return append(buf, '}')
+}

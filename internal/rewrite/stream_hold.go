@@ -1,0 +1,159 @@
+package rewrite
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"io"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/spool"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// A stream is held whole before its first command, because its groups come
+// after its entries and yet decide which XADDs are needed.
+type stream struct {
+	entries spool.Buffer // each its size in 8 bytes, then in uvarints its ID and its sized fields
+	reader  *bufio.Reader
+	entry   []byte
+	fields  [][]byte
+
+	length      uint64
+	first       rdbfile.StreamID
+	info        rdbfile.StreamInfo
+	groups      []rdbfile.StreamGroup
+	idempotency *rdbfile.Idempotency
+}
+
+func (s *stream) reset() {
+	s.entries.Reset()
+	s.length, s.info, s.groups, s.idempotency = 0, rdbfile.StreamInfo{}, nil, nil
+}
+
+func (s *stream) close() {
+	_ = s.entries.Close() // all of it has been read, or is not wanted
+}
+
+func (s *stream) add(element *rdbfile.Element) error {
+	switch element.Kind {
+	case rdbfile.ElemStreamEntry:
+		return s.addEntry(element.ID, element.Fields)
+	case rdbfile.ElemStreamInfo:
+		s.info = *element.Info
+	case rdbfile.ElemStreamGroup:
+		s.groups = append(s.groups, cloneGroup(*element.Group))
+	default:
+		s.idempotency = cloneIdempotency(*element.Idempotency)
+	}
+	return nil
+}
+
+const sizeField = 8
+
+func (s *stream) addEntry(id rdbfile.StreamID, fields [][]byte) error {
+	if s.length++; s.length == 1 {
+		s.first = id
+	}
+	entry := append(s.entry[:0], make([]byte, sizeField)...)
+	entry = binary.AppendUvarint(binary.AppendUvarint(entry, id.Millis), id.Seq)
+	for _, text := range fields {
+		entry = append(binary.AppendUvarint(entry, uint64(len(text))), text...)
+	}
+	binary.LittleEndian.PutUint64(entry, uint64(len(entry)-sizeField))
+	s.entry = entry
+	_, err := s.entries.Write(entry)
+	return err
+}
+
+// eachEntry lends the entries in order.
+func (s *stream) eachEntry(visit func(id rdbfile.StreamID, fields [][]byte)) error {
+	if s.reader == nil {
+		s.reader = bufio.NewReaderSize(nil, batchSize)
+	}
+	s.reader.Reset(s.entries.Reader())
+	for range s.length {
+		if err := s.read(sizeField); err != nil {
+			return err
+		}
+		if err := s.read(int(binary.LittleEndian.Uint64(s.entry))); err != nil {
+			return err
+		}
+		rest := s.entry
+		number := func() uint64 {
+			n, size := binary.Uvarint(rest)
+			rest = rest[size:]
+			return n
+		}
+		id := rdbfile.StreamID{Millis: number(), Seq: number()}
+		for s.fields = s.fields[:0]; len(rest) > 0; {
+			size := number()
+			s.fields, rest = append(s.fields, rest[:size]), rest[size:]
+		}
+		visit(id, s.fields)
+	}
+	return nil
+}
+
+func (s *stream) read(size int) error {
+	s.entry = slices.Grow(s.entry[:0], size)[:size]
+	_, err := io.ReadFull(s.reader, s.entry)
+	return err
+}
+
+// deleted returns the IDs, rising, that groups and producers refer to although their entries are gone.
+func (s *stream) deleted() ([]rdbfile.StreamID, error) {
+	var wanted []rdbfile.StreamID
+	for _, group := range s.groups {
+		for _, pending := range group.Pending {
+			wanted = append(wanted, pending.ID)
+		}
+	}
+	for _, producer := range s.producers() {
+		for _, id := range producer.IDs {
+			wanted = append(wanted, id.Entry)
+		}
+	}
+	if len(wanted) == 0 {
+		return nil, nil
+	}
+	slices.SortFunc(wanted, rdbfile.StreamID.Compare)
+	wanted = slices.Compact(wanted)
+	deleted := wanted[:0]
+	err := s.eachEntry(func(id rdbfile.StreamID, _ [][]byte) {
+		for ; len(wanted) > 0 && wanted[0].Compare(id) <= 0; wanted = wanted[1:] {
+			if wanted[0] != id {
+				deleted = append(deleted, wanted[0])
+			}
+		}
+	})
+	return append(deleted, wanted...), err
+}
+
+func (s *stream) producers() []rdbfile.Producer {
+	if s.idempotency == nil {
+		return nil
+	}
+	return s.idempotency.Producers
+}
+
+func cloneGroup(group rdbfile.StreamGroup) rdbfile.StreamGroup {
+	group.Name, group.Pending = bytes.Clone(group.Name), slices.Clone(group.Pending)
+	group.Consumers, group.Released = slices.Clone(group.Consumers), slices.Clone(group.Released)
+	for i := range group.Consumers {
+		group.Consumers[i].Name = bytes.Clone(group.Consumers[i].Name)
+	}
+	return group
+}
+
+func cloneIdempotency(block rdbfile.Idempotency) *rdbfile.Idempotency {
+	block.Producers = slices.Clone(block.Producers)
+	for i := range block.Producers {
+		producer := &block.Producers[i]
+		producer.Name, producer.IDs = bytes.Clone(producer.Name), slices.Clone(producer.IDs)
+		for j := range producer.IDs {
+			producer.IDs[j].Name = bytes.Clone(producer.IDs[j].Name)
+		}
+	}
+	return &block
+}

@@ -1,0 +1,148 @@
+package rdbfile
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"io"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/server"
+)
+
+// isLateFieldDeadline reports whether a record is KeyDB's way to give a field
+// of the open hash a deadline, and the target has its own.
+func (w *Writer) isLateFieldDeadline(record *Record) bool {
+	return record.Kind == KindMemberDeadline && w.open && w.record.Kind == KindKey && w.record.Type == TypeHash &&
+		w.has(server.FieldDeadlines)
+}
+
+func (w *Writer) addLateFieldDeadline(name []byte, deadline int64) error {
+	var item heldItem
+	if err := w.takeDeadline(&item, deadline); err != nil {
+		return err
+	}
+	w.makeLarge()
+	var encoded bytes.Buffer
+	asInBody := encoder{dst: &encoded, compressor: w.body.compressor}
+	asInBody.string(name)
+	asInBody.flush()
+	if w.items.late == nil {
+		w.items.late = map[string]int64{}
+	}
+	w.items.late[encoded.String()] = item.deadline
+	return nil
+}
+
+// writePlainField writes a field of a large hash to the body, and notes its
+// sizes there, since a deadline on any field changes the layout of all.
+func (w *Writer) writePlainField(item *heldItem) {
+	body, marks, start := &w.body, &w.items.marks, w.body.size()
+	body.string(item.name)
+	middle := body.size()
+	body.string(item.value)
+	if w.has(server.FieldDeadlines) {
+		for _, n := range [...]int64{middle - start, body.size() - middle, item.deadline} {
+			marks.buf = binary.AppendVarint(marks.buf, n)
+		}
+		marks.flushIfFull()
+	}
+}
+
+func (w *Writer) endHash() {
+	switch c := &w.items; {
+	case c.large && c.earliest == noDeadline:
+		w.writeCounted(rdbcode.Hash, w.count)
+	case c.large:
+		err := w.writeLargeHashWithDeadlines()
+		w.out.err = cmp.Or(w.out.err, err)
+	case c.earliest == noDeadline:
+		for i := range c.held {
+			c.builder.Add(c.held[i].name)
+			c.builder.Add(c.held[i].value)
+		}
+		w.writePacked(rdbcode.HashZiplist, rdbcode.HashListpack)
+	default:
+		w.writeSmallHashWithDeadlines()
+	}
+}
+
+func (w *Writer) writeSmallHashWithDeadlines() {
+	c := &w.items
+	// Redis wants rising deadlines and then the fields with none, which -1 does as unsigned.
+	slices.SortStableFunc(c.held, func(a, b heldItem) int { return cmp.Compare(uint64(a.deadline), uint64(b.deadline)) })
+	for i := range c.held {
+		c.builder.Add(c.held[i].name)
+		c.builder.Add(c.held[i].value)
+		c.builder.AddInt(max(c.held[i].deadline, 0))
+	}
+	w.writeKeyHead(rdbcode.HashListpackEx)
+	w.out.fixed(uint64(c.earliest))
+	w.out.string(c.builder.Finish())
+}
+
+// writeLargeHashWithDeadlines joins each field in the body with its deadline:
+// for Redis before it and counted from the earliest, for Valkey after it.
+func (w *Writer) writeLargeHashWithDeadlines() error {
+	c, out, valkey := &w.items, &w.out, w.target.Family == server.Valkey
+	if valkey {
+		w.writeKeyHead(rdbcode.ValkeyHashTTL)
+	} else {
+		w.writeKeyHead(rdbcode.HashTTL)
+		out.fixed(uint64(c.earliest))
+	}
+	out.length(uint64(w.count))
+	defer w.body.reset()
+	fields, marks := w.body.reader(), c.marks.reader()
+	for range w.count {
+		nameSize, nameErr := binary.ReadVarint(marks)
+		valueSize, valueErr := binary.ReadVarint(marks)
+		deadline, deadlineErr := binary.ReadVarint(marks)
+		if err := cmp.Or(w.body.err, c.marks.err, nameErr, valueErr, deadlineErr); err != nil {
+			return err
+		}
+		c.scratch = slices.Grow(c.scratch[:0], int(nameSize))[:nameSize]
+		if _, err := io.ReadFull(fields, c.scratch); err != nil {
+			return err
+		}
+		if late, ok := c.late[string(c.scratch)]; ok {
+			deadline = late
+		}
+		switch {
+		case valkey:
+		case deadline == noDeadline:
+			out.length(0)
+		default:
+			out.length(uint64(deadline - c.earliest + 1))
+		}
+		out.bytes(c.scratch)
+		if err := copyPeeked(out, fields, valueSize); err != nil {
+			return err
+		}
+		if valkey {
+			out.fixed(uint64(deadline))
+		}
+	}
+	return nil
+}
+
+func (p *pending) reader() *bufio.Reader {
+	all := io.MultiReader(p.spool.Reader(), bytes.NewReader(p.buf))
+	return bufio.NewReaderSize(all, int(min(p.size(), encoderBuffer)))
+}
+
+// copyPeeked is io.CopyN without its allocations.
+func copyPeeked(out *encoder, src *bufio.Reader, size int64) error {
+	for size > 0 {
+		chunk, err := src.Peek(int(min(size, int64(src.Size()))))
+		if err != nil {
+			return err
+		}
+		out.bytes(chunk)
+		size -= int64(len(chunk))
+		_, _ = src.Discard(len(chunk)) // cannot fail after Peek
+	}
+	return out.err
+}
