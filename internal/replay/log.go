@@ -108,6 +108,9 @@ func (c *Cursor) noteTimes(o outcome) {
 func (r replayPass) beginFile(s *source, index int) error {
 	r.engine.BeginFile()
 	if index == 0 {
+		if image := s.Preamble(); image != nil {
+			r.summary.Checksum = image.Checksum()
+		}
 		return nil
 	}
 	return cursor.Records(r.image(s, nil), func(*rdbfile.Record) error { return nil })

@@ -3,11 +3,9 @@ package replay
 import (
 	"cmp"
 	"io"
-	"slices"
 	"strconv"
 	"time"
 
-	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -55,9 +53,6 @@ func (c *Cursor) probe() (large bool, err error) {
 
 func (c *Cursor) noteAux(record *rdbfile.Record) {
 	c.summary.Writer.Observe(record.Key, record.Value)
-	if len(c.summary.Aux) < limits.Findings {
-		c.summary.Aux = append(c.summary.Aux, Aux{slices.Clone(record.Key), slices.Clone(record.Value)})
-	}
 	if seconds, err := strconv.ParseInt(string(record.Value), 10, 64); err == nil && string(record.Key) == "ctime" {
 		c.summary.Created = time.Unix(seconds, 0)
 	}
