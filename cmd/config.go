@@ -1,10 +1,131 @@
 package cmd
 
 import (
+	"cmp"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"github.com/spf13/viper"
 )
 
-func addConfigFlag(*pflag.FlagSet) {}
+const environmentPrefix = "RDBKIT_"
 
-func applyConfig(*cobra.Command) error { return nil }
+var (
+	configNames = []string{".rdbkit.yaml", ".rdbkit.yml"}
+	// notSettings are the flags that say what to run rather than how.
+	notSettings = []string{"config", "help", "version"}
+	// unconfigured commands must work whatever the folder and the environment hold.
+	unconfigured = []string{"check-aof", "check-rdb", "help", "completion", cobra.ShellCompRequestCmd}
+)
+
+func addConfigFlag(flags *pflag.FlagSet) {
+	flags.String("config", "", "read settings from `FILE` (default: "+configNames[0]+" in the current folder)")
+}
+
+// applyConfig gives each flag that was not typed its value from the environment,
+// or else from the configuration file.
+func (a *app) applyConfig(command *cobra.Command) error {
+	if !isConfigurable(command) {
+		return nil
+	}
+	file, err := readConfigFile(configPath(command), command.Root())
+	if err != nil {
+		return err
+	}
+	settings := viper.New()
+	settings.SetEnvPrefix(strings.TrimSuffix(environmentPrefix, "_"))
+	settings.SetEnvKeyReplacer(strings.NewReplacer("-", "_"))
+	settings.AutomaticEnv()
+	for _, section := range []string{"", command.Name()} {
+		for name, found := range file[section] {
+			settings.SetDefault(name, found)
+		}
+	}
+	for _, flag := range flagsOf(command) {
+		if flag.Changed || !settings.IsSet(flag.Name) {
+			continue
+		}
+		found, inFile := settings.Get(flag.Name).(setting)
+		if !inFile {
+			found = setting{values: []string{settings.GetString(flag.Name)}, origin: environmentName(flag.Name)}
+		}
+		if isTypedOnly(flag) {
+			a.term.Warn(fmt.Sprintf("%s is ignored: %s", found.origin, typedOnlyReason(flag.Name)))
+		} else if err := found.apply(command, flag); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func configPath(command *cobra.Command) string {
+	path := cmp.Or(command.Flag("config").Value.String(), os.Getenv(environmentName("config")))
+	for _, name := range configNames {
+		if _, err := os.Lstat(name); err == nil && path == "" {
+			path = name
+		}
+	}
+	return path
+}
+
+func environmentName(flag string) string {
+	return environmentPrefix + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
+}
+
+func isConfigurable(command *cobra.Command) bool {
+	return command.HasParent() && !command.Parent().HasParent() && !slices.Contains(unconfigured, command.Name())
+}
+
+// flagsOf returns the flags of a command and those that it inherits, less notSettings.
+func flagsOf(command *cobra.Command) []*pflag.Flag {
+	var flags []*pflag.Flag
+	for _, set := range []*pflag.FlagSet{command.LocalFlags(), command.InheritedFlags()} {
+		set.VisitAll(func(flag *pflag.Flag) {
+			if !slices.Contains(notSettings, flag.Name) {
+				flags = append(flags, flag)
+			}
+		})
+	}
+	return flags
+}
+
+func isTypedOnly(flag *pflag.Flag) bool {
+	_, marked := flag.Annotations[annotationTyped]
+	return marked
+}
+
+func typedOnlyReason(flag string) string {
+	return "--" + flag + " consents to a loss or selects data, so it counts only on the command line"
+}
+
+// A setting is the text that a flag would have been given, once for each use.
+type setting struct {
+	values []string
+	origin string // for messages
+	shared bool   // from the top of the file, and so for every command
+}
+
+var booleanWords = map[string]string{"yes": "true", "on": "true", "no": "false", "off": "false"}
+
+func (s setting) apply(command *cobra.Command, flag *pflag.Flag) error {
+	_, repeats := flag.Value.(pflag.SliceValue)
+	if len(s.values) > 1 && !repeats && !strings.Contains(flag.Usage, "repeat") {
+		return fmt.Errorf("%s: --%s takes one value, not a list", s.origin, flag.Name)
+	}
+	for _, value := range s.values {
+		if flag.Value.Type() == "bool" {
+			value = cmp.Or(booleanWords[strings.ToLower(value)], strings.ToLower(value))
+		}
+		if err := command.Flags().Set(flag.Name, value); err != nil {
+			if s.shared {
+				err = fmt.Errorf("%w (if it is not meant for %s, move it under the name of its command)", err, command.Name())
+			}
+			return fmt.Errorf("%s: %w", s.origin, err)
+		}
+	}
+	return nil
+}

@@ -115,7 +115,7 @@ redis.conf, a JSON Lines export, an archive of those, or - for standard input.
 
 // prepare runs once the flags are parsed.
 func (a *app) prepare(command *cobra.Command, _ []string) error {
-	if err := applyConfig(command); err != nil {
+	if err := a.applyConfig(command); err != nil {
 		return err
 	}
 	a.echoLocalTimes(command.Flags())
