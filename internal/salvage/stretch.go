@@ -1,0 +1,217 @@
+package salvage
+
+import (
+	"bytes"
+	"context"
+
+	"github.com/rdbkit/rdbkit/aoffile"
+	"github.com/rdbkit/rdbkit/internal/command"
+	"github.com/rdbkit/rdbkit/internal/window"
+)
+
+// doubtfulCommands is how many commands after a hole are in doubt. A value that
+// ends with an encoded command less its last CR LF runs into the true commands
+// without a seam, so no reading can be ruled out.
+const doubtfulCommands = 8
+
+var (
+	selectCommand = command.Named("select")
+	multiCommand  = command.Named("multi")
+	execCommand   = command.Named("exec")
+)
+
+type scanner struct {
+	tape
+	ledger
+	ctx     context.Context
+	options Options
+
+	chunk   window.Reader // the bytes that the readers are given
+	strict  *aoffile.Reader
+	lenient *aoffile.Reader
+
+	here      Place
+	previous  Place // before the last entry, if that is a command whose bytes are still held
+	stretch   stretch
+	tx        transactions
+	shapes    shapes
+	largest   int64 // size of a command
+	rescanned int64 // no command before this offset is searched a second time
+
+	fault  *fault // the first
+	hidden int64  // whole commands taken for the inside of a value
+	zeros  int64  // NULs that end the file
+	result Result
+}
+
+// A stretch is a run of whole entries.
+type stretch struct {
+	start     Place
+	afterHole bool
+	afterText bool // the hole is text between two entries, which could hardly hide a value's header
+	familiar  int  // how many of its first commands have a shape seen before
+}
+
+func newScanner(ctx context.Context, w *window.Reader, options Options) *scanner {
+	s := &scanner{ctx: ctx, options: options, tape: tape{w: w}, ledger: ledger{edits: options.Edits}}
+	s.strict = aoffile.NewReader(&s.chunk, aoffile.Options{Strict: true})
+	s.lenient = aoffile.NewReader(&s.chunk, aoffile.Options{})
+	s.here.Offset = w.Offset()
+	s.previous, s.stretch.start = s.here, s.here
+	return s
+}
+
+// readStretch reads entries up to a fault, and reports whether there is one.
+func (s *scanner) readStretch() bool {
+	for {
+		if s.fail(s.ctx.Err()); s.err != nil {
+			return false
+		}
+		s.release(s.previous.Offset)
+		if len(s.at(s.here.Offset, 1)) == 0 {
+			return false
+		}
+		if !s.readOutlined() && !s.readIrregular() {
+			return true
+		}
+	}
+}
+
+// readOutlined reads the next entry, if its lengths hold, and those buffered behind it.
+func (s *scanner) readOutlined() bool {
+	start := s.here.Offset
+	next := s.outline(start)
+	if !next.whole {
+		return false
+	}
+	size := next.end - start
+	if size > reach {
+		return s.passGiant(next.end)
+	}
+	// The chunk grows with the stretch, which bounds the work lost on a false entry.
+	data := s.at(start, int(size))
+	data = data[:min(int64(len(data)), size+2*(start-s.stretch.start.Offset))]
+	for s.open(s.strict, data); s.readEntry(s.strict, 0); {
+	}
+	if s.here.Offset > start {
+		return true
+	}
+	s.open(s.lenient, data[:min(size, int64(len(data)))])
+	return s.readEntry(s.lenient, aoffile.IrregularLineEnd)
+}
+
+// readIrregular reads an entry that only the servers' loose rules allow.
+func (s *scanner) readIrregular() bool {
+	if s.fault != nil {
+		return false
+	}
+	allowed := ^aoffile.Irregular(0)
+	if s.options.Strict {
+		allowed = aoffile.IrregularLineEnd | aoffile.IrregularNumber
+	}
+	data := s.at(s.here.Offset, reach)
+	if len(data) == 0 || data[0] != '*' && data[0] != '#' {
+		return false
+	}
+	s.open(s.lenient, data)
+	if !s.readEntry(s.lenient, allowed) {
+		return false
+	}
+	s.result.Tolerated++
+	return true
+}
+
+func (s *scanner) open(r *aoffile.Reader, data []byte) {
+	s.chunk.ResetBytes(data, s.here.Offset)
+	r.Reset(&s.chunk)
+}
+
+func (s *scanner) readEntry(r *aoffile.Reader, allowed aoffile.Irregular) bool {
+	e, err := r.Next()
+	if err != nil || e.Irregular&^allowed != 0 {
+		return false
+	}
+	s.previous = s.here
+	s.here.Offset += e.Size
+	if e.IsCommand() {
+		s.count(e.Args, e.DB)
+	}
+	return true
+}
+
+// passGiant passes a command too large to hold. Its bytes cannot be searched
+// afterwards, so what follows must vouch for its length now.
+func (s *scanner) passGiant(end int64) bool {
+	if next := s.at(end, 1); len(next) > 0 && bytes.IndexByte([]byte("*#\x00"), next[0]) < 0 {
+		return false
+	}
+	s.previous = s.here
+	s.here.Offset = end
+	s.count([][]byte{s.name(s.previous.Offset)}, 0)
+	s.previous = s.here
+	return true
+}
+
+// count takes in the command between previous and here. After a SELECT, db is its database.
+func (s *scanner) count(args [][]byte, db int) {
+	s.here.Commands++
+	s.largest = max(s.largest, s.here.Offset-s.previous.Offset)
+	c := command.Lookup(args[0])
+	if nth := s.here.Commands - s.stretch.start.Commands; !s.stretch.afterHole || nth > longChain {
+		s.shapes.add(args)
+	} else {
+		s.countOnTrial(c, args, nth)
+	}
+	switch c {
+	case selectCommand:
+		s.here.DB = db
+		s.selected()
+	case multiCommand:
+		s.begin()
+	case execCommand:
+		s.commit()
+	}
+}
+
+func (s *scanner) countOnTrial(c *command.Command, args [][]byte, nth int64) {
+	if s.shapes.has(args) {
+		s.stretch.familiar++
+	}
+	if nth > doubtfulCommands || c == nil || !sweeps(args) {
+		return
+	}
+	if s.tx.open() {
+		s.tx.condemned = true
+	} else {
+		s.drop(s.previous, s.here, DoubtfulFlush)
+	}
+}
+
+// sweeps reports whether a command destroys or moves data without naming a key.
+func sweeps(args [][]byte) bool {
+	if c := command.Resolve(args); c != nil {
+		switch c.Name {
+		case "flushall", "flushdb", "swapdb", "function|flush", "trimslots", "cluster|flushslot":
+			return true
+		}
+	}
+	return false
+}
+
+// finish closes the books at the end of the input.
+func (s *scanner) finish() *Result {
+	r := &s.result
+	if s.fault == nil {
+		r.Cut = s.tx.cutFor(s.here)
+	} else {
+		r.Cut, r.Beyond = s.fault.cut, s.beyond()
+	}
+	s.abandon(s.here, true)
+	s.settle(s.here)
+	r.Losses, r.Unlisted = s.losses, s.unlisted
+	r.Kept, r.Dropped = s.here.Commands-s.dropped, s.dropped
+	r.Damaged = len(r.Losses) > 0
+	r.Tail = len(r.Losses) == 1 && r.Beyond.Kind != Data &&
+		r.Losses[0].Offset == r.Cut.Offset && r.Losses[0].End == s.here.Offset
+	return r
+}

@@ -1,0 +1,79 @@
+package salvage
+
+import (
+	"io"
+
+	"github.com/rdbkit/rdbkit/internal/window"
+)
+
+// reach is how far ahead of the released bytes a tape buffers. A false length
+// therefore costs no more memory than twice this.
+const reach = 8 << 20
+
+// A tape gives the input by offset, from the last release onwards.
+type tape struct {
+	w    *window.Reader
+	file io.ReaderAt // for what lies out of reach; nil on a pipe
+	far  [256]byte
+	err  error // the first failure to read; the input then seems to end
+
+	wasted int64 // steps spent on outlines that led nowhere
+}
+
+// at returns n or more bytes from offset, or fewer if the input has no more to
+// show. They hold until the next call.
+func (t *tape) at(offset int64, n int) []byte {
+	distance := offset - t.w.Offset()
+	held := t.w.Buf[t.w.Pos:]
+	want := distance + int64(n)
+	switch size := t.w.Size(); {
+	case want <= int64(len(held)):
+		return held[distance:]
+	case size != window.UnknownSize && offset >= size:
+		return nil
+	case distance > reach:
+		return t.readFar(offset)
+	}
+	// The window copies what it holds when it grows, so let it grow by as much again.
+	held, err := t.w.Peek(int(want + min(want, reach)))
+	t.fail(err)
+	return held[min(distance, int64(len(held))):]
+}
+
+func (t *tape) readFar(offset int64) []byte {
+	const stepsPerRead = 64
+	if t.file == nil {
+		return nil
+	}
+	t.wasted += stepsPerRead
+	n, err := t.file.ReadAt(t.far[:min(int64(len(t.far)), t.w.Size()-offset)], offset)
+	if err != io.EOF {
+		t.fail(err)
+	}
+	return t.far[:n]
+}
+
+// first is at with no more than n bytes.
+func (t *tape) first(offset int64, n int) []byte {
+	data := t.at(offset, n)
+	return data[:min(n, len(data))]
+}
+
+// before returns the n bytes that end at offset, or as many as are not released.
+func (t *tape) before(offset int64, n int) []byte {
+	start := max(offset-int64(n), t.w.Offset())
+	return t.first(start, int(offset-start))
+}
+
+// release gives up the bytes before offset.
+func (t *tape) release(offset int64) {
+	if n := offset - t.w.Offset(); n > 0 {
+		t.fail(t.w.Skip(n))
+	}
+}
+
+func (t *tape) fail(err error) {
+	if t.err == nil {
+		t.err = err
+	}
+}
