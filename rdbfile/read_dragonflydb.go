@@ -147,6 +147,7 @@ func (r *Reader) readDragonflyOpcode(code byte) outcome {
 		if r.uint32()&hasMemcachedFlags != 0 {
 			r.uint32()
 		}
+		r.record.Quirks |= QuirkDragonfly
 		return gotPrefix
 	case rdbcode.DragonflySyncEnd, rdbcode.DragonflyJournalOffset:
 		r.uint64()

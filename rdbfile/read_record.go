@@ -72,7 +72,7 @@ func (r *Reader) beginRecord() {
 	r.record = Record{}
 	r.record.Offset = r.recordStart
 	if r.outer != nil {
-		r.record.Offset = r.blockOffset
+		r.record.Offset, r.record.Quirks = r.blockOffset, QuirkDragonfly
 	}
 }
 

@@ -103,15 +103,15 @@ var soundValues = []struct {
 	{"scores out of order", redis12, "\x11\x01k" + lp("a", "2.5", "b", "\x01"), "0 zset k a=2.5 b=1;", rdbfile.QuirkDisordered},
 	{"long back-length", valkey, "\x14\x01k" + rawListpack(1, longEntry+"\x00\xff\xff"), "0 set k " + longEntry[5:] + ";", rdbfile.QuirkLongBacklen},
 	{"short back-length", valkey, "\x14\x01k" + rawListpack(1, longEntry+"\x7f\xff"), "0 set k " + longEntry[5:] + ";", rdbfile.QuirkShortBacklen},
-	{"Dragonfly JSON", dragonfly, "\xdc" + u32(2) + u32(7) + "\x1e\x01k\x02{}", `0 foreign k "\x02{}";`, 0},
+	{"Dragonfly JSON", dragonfly, "\xdc" + u32(2) + u32(7) + "\x1e\x01k\x02{}", `0 foreign k "\x02{}";`, rdbfile.QuirkDragonfly},
 	{"old Dragonfly JSON", redis9, "\x14\x01k\x02{}", `0 foreign k "\x02{}";`, 0},
 	{"Dragonfly deadlines", dragonfly, "\x1f\x01h\x01\x01f\x01v\x011\x20\x01s\x01\x01m\xc0\xff", "0 hash h f=v@1675209601000;0 set s m;", 0},
 	{"Dragonfly sketch", dragonfly, "\x23\x01k\x01\x01\x00AAAAAAAA", `0 foreign k "\x01\x01\x00AAAAAAAA";`, 0},
 	{"Dragonfly cuckoo filter", dragonfly, "\x25\x01k123456\x01\x03\x02ab\x01c", `0 foreign k "123456\x01\x03\x02ab\x01c";`, 0},
 	{"Dragonfly blocks", dragonfly, "\xc9" + zstdFrame("\xfe\x01\x00\x01a\x011") + "\xca" + lz4Frame("\x00\x01b\x012") + "\x00\x01c\x013",
-		"1 string a 1;1 string b 2;1 string c 3;", 0},
+		"1 string a 1;1 string b 2;1 string c 3;", rdbfile.QuirkDragonfly},
 	{"Dragonfly pieces", dragonfly, "\xe0" + u32(1) + u32(6) + "\x01\x01k\x02\x01a" + "\xfe\x01\x00\x01j\x011" + "\xe0" + u32(1) + u32(2) + "\x01b",
-		"1 string j 1;0 list k a b;", 0},
+		"1 string j 1;0 list k a b;", rdbfile.QuirkDragonfly},
 }
 
 func TestSoundValues(t *testing.T) {

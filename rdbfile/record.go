@@ -72,6 +72,7 @@ const (
 	QuirkShortBacklen                    // the same as those two write it, which older servers refuse
 	QuirkLooseStream                     // an empty node, a wrong count or a twice-owned pending entry: Redis 8.8 refuses it
 	QuirkDisordered                      // elements out of order or a score that is no number: loads, and then misbehaves
+	QuirkDragonfly                       // compressed, split or flagged in a way that only Dragonfly reads
 )
 
 // A Record is one item of a dump. Its byte slices are lent: they hold until the

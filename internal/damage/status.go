@@ -26,10 +26,13 @@ func StatusOf(err error) Status {
 	return StatusDamaged
 }
 
+// CodeCannotRun is the code of a finding that is no verdict on the file.
+const CodeCannotRun = "cannot_run"
+
 // ReportAny returns any error about a file as a finding.
 func ReportAny(file string, err error) Finding {
 	if fault := As(err); fault != nil {
 		return Report(fault)
 	}
-	return Finding{Code: "cannot_run", Severity: SeverityError, File: file, Message: err.Error()}
+	return Finding{Code: CodeCannotRun, Severity: SeverityError, File: file, Message: err.Error()}
 }

@@ -21,6 +21,7 @@ const (
 	StrictStreams             // refuses empty stream nodes, a wrong length and a twice-owned pending entry
 	StrictArity               // refuses an AOF command with surplus arguments
 	MinusOneDeadline          // takes a key's deadline of -1 as long past, not as none
+	SlotInfo                  // passes over opcode 244
 )
 
 // A Release is a row of the table. It holds from its Server up to the next row
@@ -39,11 +40,11 @@ const FirstValkeyVersion = 80
 const (
 	redis70  = Streams | Functions | MultiPartAOF
 	redis72  = redis70 | ShortScores
-	redis74  = redis72 | FieldDeadlines
+	redis74  = redis72 | FieldDeadlines | SlotInfo
 	redis80  = redis74 | VectorSets
 	redis86  = redis80 | KeyMetadata | StreamIdempotency | MinusOneDeadline
 	redis88  = redis86 | StreamNack | Arrays | ShortBacklen | StrictStreams
-	valkey90 = redis72 | FieldDeadlines
+	valkey90 = redis72 | FieldDeadlines | SlotInfo
 )
 
 // Releases is the table, oldest first within each family.
@@ -63,7 +64,7 @@ var Releases = []Release{
 	{Server{Valkey, 9, 0}, 80, 11, 22, valkey90},
 	{Server{Valkey, 9, 1}, 80, 11, 22, valkey90 | ShortBacklen | StrictArity},
 	{Server{KeyDB, 5, 0}, 9, 9, 15, Streams | MemberDeadlines | CronJobs},
-	{Server{Dragonfly, 0, 0}, 9, 12, 21, Streams | ShortScores},
+	{Server{Dragonfly, 0, 0}, 9, 12, 21, Streams | ShortScores | SlotInfo},
 }
 
 // Lookup returns the row that holds for s. The zero Server gets the newest Redis.

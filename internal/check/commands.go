@@ -1,0 +1,148 @@
+package check
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/rdbkit/rdbkit/aoffile"
+	"github.com/rdbkit/rdbkit/internal/command"
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/packed"
+	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// checkCommands reads the commands from where the window stands to the end of the file.
+func (c *checker) checkCommands(ctx context.Context) error {
+	reader := aoffile.NewReader(c.in, aoffile.Options{Name: c.file.Name})
+	words, count := c.commands, int64(0)
+	for {
+		entry, err := reader.Next()
+		if err != nil {
+			c.summary.Commands = count
+			return c.endCommands(ctx, reader, err)
+		}
+		if entry.Irregular != 0 || entry.Tx > aoffile.TxCommit || len(entry.Args) == 0 {
+			c.judgeForm(entry)
+			if len(entry.Args) == 0 {
+				continue
+			}
+		}
+		count++
+		if known, fault := words.dialect.Check(entry.Args); fault != command.Sound || !words.plain[known.ID] {
+			c.judgeCommand(entry)
+		}
+	}
+}
+
+func (c *checker) endCommands(ctx context.Context, reader *aoffile.Reader, err error) error {
+	fault := damage.As(err)
+	if c.summary.Commands > 0 || fault != nil {
+		c.summary.Format = "aof"
+	}
+	switch {
+	case err == io.EOF:
+		return nil
+	case fault == nil || !isAboutContent(fault):
+		return err
+	}
+	return c.explainCommandFault(ctx, reader, fault)
+}
+
+func (c *checker) judgeForm(entry *aoffile.Entry) {
+	at := place{offset: entry.Offset}
+	if entry.Irregular != 0 {
+		c.warn(CodeOddCommand, at, "servers load this, but do not write it so: %s", entry.Irregular)
+	}
+	switch judge := c.judge(); {
+	case entry.Tx == aoffile.TxSecondMulti:
+		c.warn(CodeOddTransaction, at, "a MULTI inside a transaction, as a crash and a restart leave it: servers apply the unfinished one too")
+	case entry.Tx == aoffile.TxLoneExec:
+		c.warn(CodeOddTransaction, at, "an EXEC without a MULTI: servers pass over it")
+	case !entry.IsCommand() && server.Known(judge) && !server.Has(judge, server.MultiPartAOF):
+		c.blocked(at, "an annotation")
+	}
+}
+
+// judgeCommand takes a command that is faulty, new, or of a kind that needs a look each time.
+func (c *checker) judgeCommand(entry *aoffile.Entry) {
+	at, args := place{offset: entry.Offset}, entry.Args
+	switch verdict, renamed := c.commands.resolve(args); verdict {
+	case nameAllowed:
+		return
+	case nameRemoved:
+		c.fail(CodeUnknownCommand, at, "the configuration renames the command %s, so a server with it refuses to start", damage.Quote(args[0]))
+		return
+	case nameListed:
+		args = renamed
+	}
+	known, fault := c.commands.dialect.Check(args)
+	if known != nil {
+		if keys := known.Keys(nil, args); len(keys) > 0 {
+			at.key = keys[0]
+		}
+	}
+	switch {
+	case fault == command.Sound:
+		c.judgeKnownCommand(at, known, entry.Tx, args)
+	case known == nil:
+		c.judgeUnknownCommand(at, args[0])
+	case fault == command.Unknown || fault == command.UnknownSubcommand && known.Parent != nil:
+		c.blocked(at, "the command "+spelled(known))
+	case fault == command.UnknownSubcommand:
+		c.fail(CodeUnknownCommand, at, "%s has no subcommand %s, so servers refuse to start or lose the write", spelled(known), damage.Quote(args[1]))
+	case fault == command.TooFewArguments:
+		c.fail(CodeWrongArity, at, "%s has too few arguments (%d), so servers crash or refuse to start", spelled(known), len(args)-1)
+	default:
+		c.fail(CodeWrongArity, at, "%s has too many arguments (%d): Valkey refuses to start, and Redis ignores the rest", spelled(known), len(args)-1)
+	}
+}
+
+func spelled(known *command.Command) string {
+	return strings.ToUpper(strings.ReplaceAll(known.Name, "|", " "))
+}
+
+func (c *checker) judgeUnknownCommand(at place, name []byte) {
+	if module, ok := command.Module(name); ok {
+		c.needModule(at, module)
+		return
+	}
+	c.fail(CodeUnknownCommand, at, "unknown command %s, so servers refuse to start", damage.Quote(bytes.ToUpper(name[:min(len(name), 200)])))
+}
+
+func (c *checker) judgeKnownCommand(at place, known *command.Command, tx aoffile.Tx, args [][]byte) {
+	if judge := c.judge(); server.Known(judge) && judge.Family != server.Dragonfly && !known.On(judge) {
+		c.blocked(at, "the command "+spelled(known))
+	}
+	switch known.Name {
+	case "select":
+		if db, ok := packed.ParseInt(args[1]); ok && db >= 0 {
+			c.checkDatabase(at, db)
+		} else {
+			c.warn(CodeOddCommand, at, "SELECT %s fails, so the writes after it go to the database before", damage.Quote(args[1]))
+		}
+	case "discard":
+		if tx == aoffile.TxQueued {
+			c.fail(CodeOpenMulti, at, "DISCARD does not end a transaction in a log: servers drop what follows, or crash")
+		}
+	case "restore", "restore-asking":
+		c.judgePayload(at, args[3])
+	default:
+		c.commands.plain[known.ID] = !c.commands.renamed(known)
+	}
+}
+
+// judgePayload looks at the one kind of value in a log that has a version and a checksum.
+func (c *checker) judgePayload(at place, payload []byte) {
+	header, err := rdbfile.NewDumpReader(payload, rdbfile.Options{}).Header()
+	switch judge := c.judge(); {
+	case err != nil && !errors.Is(err, damage.Unsupported):
+		c.warn(CodeOddCommand, at, "the payload of a RESTORE is damaged, so servers pass over it and lose the key")
+	case server.Known(judge) && !server.LoadsVersion(judge, header.Version):
+		c.blocked(at, fmt.Sprintf("a RESTORE payload of version %d: it would start without the key", header.Version))
+	}
+}

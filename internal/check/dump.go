@@ -1,0 +1,211 @@
+package check
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/rdbkit/rdbkit/internal/audit"
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/library"
+	"github.com/rdbkit/rdbkit/internal/limits"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// A dumpCheck judges the records of one RDB image.
+type dumpCheck struct {
+	*checker
+	reader    *rdbfile.Reader
+	header    rdbfile.Header
+	db        int
+	plain     [256]bool // type bytes that have been judged and need no word
+	libraries map[string]bool
+}
+
+// checkDump reads an RDB image, and reports whether it has reached its end.
+func (c *checker) checkDump(ctx context.Context, reopen audit.Reopen) (bool, error) {
+	d := &dumpCheck{checker: c, reader: rdbfile.NewReader(c.in, rdbfile.Options{Name: c.file.Name}), libraries: map[string]bool{}}
+	records := audit.New(d.reader, c.file.Name, reopen)
+	defer records.Close()
+	var err error
+	if d.header, err = d.reader.Header(); d.header.Version > 0 {
+		c.summary.Header = d.header.String()
+	}
+	if err == nil {
+		err = d.readRecords(records)
+		d.judgeImage(err == io.EOF)
+	}
+	if err != io.EOF && damage.As(err) == nil {
+		return false, err
+	}
+	duplicates, confirmErr := records.Duplicates(limits.Findings)
+	for _, duplicate := range duplicates {
+		c.report.add(damage.Report(duplicate))
+	}
+	// The audit ends in its first duplicate; the reader repeats how it ended itself.
+	if _, err = d.reader.Next(); confirmErr != nil || err == io.EOF {
+		return confirmErr == nil, confirmErr
+	}
+	if fault := damage.As(err); fault != nil && fault.Cause != damage.Unsupported && isAboutContent(fault) {
+		return false, c.explainDumpFault(ctx, fault, d.header)
+	}
+	return false, err
+}
+
+func (d *dumpCheck) readRecords(records *audit.Cursor) error {
+	for {
+		record, err := records.Next()
+		if err == nil {
+			err = records.Skip()
+		}
+		switch {
+		case err != nil:
+			return err
+		case record.Kind != rdbfile.KindKey:
+			d.judgeOther(record)
+		case !d.plain[record.Code] || record.Quirks != 0 || record.DB != d.db || record.Metadata != nil:
+			d.judgeKey(record)
+			fallthrough
+		default:
+			d.summary.Keys++
+		}
+	}
+}
+
+func (d *dumpCheck) judgeImage(whole bool) {
+	if judge := d.judge(); server.Known(judge) && !server.LoadsVersion(judge, d.header.Version) {
+		what := fmt.Sprintf("a file with the header %s", d.header)
+		if server.Is(judge, server.Valkey, 9, 0) && !d.header.Valkey {
+			what += " (with rdb-version-check relaxed it loads one that has only types it knows)"
+		}
+		d.blocked(place{}, what)
+	}
+	if whole && d.reader.Checksum() == 0 {
+		d.note(damage.SeverityNote, CodeNoChecksum, place{}, "the dump has no checksum, so a changed byte in a key or a value cannot be seen")
+	}
+	if d.file.Role == input.RoleIncr {
+		d.warn(CodeOddFile, place{}, "an incremental file begins with a dump: a server crashes if it already holds one of its keys")
+	}
+}
+
+func (d *dumpCheck) judgeKey(record *rdbfile.Record) {
+	at := place{record.Offset, record.Key}
+	if record.DB != d.db {
+		d.db = record.DB
+		d.checkDatabase(at, int64(d.db))
+	}
+	switch builtIn := record.Module.Name() == "vectorset" && server.Has(d.judge(), server.VectorSets); {
+	case !d.loadsType(record):
+		d.blocked(at, fmt.Sprintf("a %s stored as type %d", record.Type, record.Code))
+	case record.Type != rdbfile.TypeModule:
+		d.plain[record.Code] = true
+	case !builtIn:
+		d.needModule(at, record.Module.Name())
+	}
+	if record.Metadata != nil {
+		d.warn(CodeModule, at, "a module has attached metadata to the key, and a server may need that module to load it")
+	}
+	d.judgeQuirks(at, record.Quirks)
+}
+
+func (d *dumpCheck) loadsType(record *rdbfile.Record) bool {
+	judge := d.judge()
+	switch {
+	case !server.Known(judge) || judge.Family == server.Dragonfly:
+		return true
+	case record.Code == rdbcode.KeyDBCron:
+		return server.Has(judge, server.CronJobs)
+	case record.Code >= rdbcode.ValkeyHashTTL && d.header.Valkey != (judge.Family == server.Valkey):
+		return false
+	}
+	return record.Code <= server.Lookup(judge).LastType
+}
+
+func (d *dumpCheck) judgeQuirks(at place, quirks rdbfile.Quirks) {
+	judge := d.judge()
+	has := func(feature server.Feature) bool { return server.Known(judge) && server.Has(judge, feature) }
+	if quirks&rdbfile.QuirkLongBacklen != 0 && has(server.ShortBacklen) {
+		d.blocked(at, "a listpack entry of 16383 or 2097151 bytes as servers before Redis 8.8 and Valkey 9.1 write it")
+	}
+	if quirks&rdbfile.QuirkShortBacklen != 0 && server.Known(judge) && !has(server.ShortBacklen) {
+		d.blocked(at, "a listpack entry of 16383 or 2097151 bytes as Redis 8.8 and Valkey 9.1 write it")
+	}
+	if quirks&rdbfile.QuirkDragonfly != 0 && server.Known(judge) && judge.Family != server.Dragonfly {
+		d.blocked(at, "a key that is compressed, split or flagged in Dragonfly's way")
+	}
+	const loose = "a stream with an empty node, a wrong count or a pending entry that two consumers own"
+	switch {
+	case quirks&rdbfile.QuirkLooseStream == 0:
+	case has(server.StrictStreams): // it refuses even its own
+		d.fail(CodeIncompatible, at, "%s cannot load "+loose, judge)
+	default:
+		d.note(damage.SeverityNote, CodeOddValue, at, "Redis 8.8 could not load "+loose)
+	}
+	if quirks&rdbfile.QuirkDisordered != 0 {
+		d.warn(CodeOddValue, at, "the elements are out of order, or a score is no number: servers load the key and then answer wrongly")
+	}
+}
+
+func (d *dumpCheck) judgeOther(record *rdbfile.Record) {
+	at, judge := place{offset: record.Offset}, d.judge()
+	switch record.Kind {
+	case rdbfile.KindAux:
+		if d.file.Role != input.RoleIncr {
+			d.writer = d.reader.Server()
+		}
+	case rdbfile.KindSelect:
+		d.db = record.DB
+		d.checkDatabase(at, int64(d.db))
+	case rdbfile.KindFunction:
+		d.judgeLibrary(at, record)
+	case rdbfile.KindModuleAux:
+		d.needModule(at, record.Module.Name())
+	case rdbfile.KindEmptyKey:
+		d.judgeKey(record)
+		d.warn(CodeEmptyKey, place{record.Offset, record.Key}, "the collection has no element, so servers drop the key")
+	case rdbfile.KindMemberDeadline:
+		if server.Known(judge) && !server.Has(judge, server.MemberDeadlines) {
+			d.warn(CodeIncompatible, place{record.Offset, record.Key}, "%s ignores KeyDB's deadlines on members", judge)
+		}
+	case rdbfile.KindHint:
+		d.judgeHint(at, record.Code)
+	}
+}
+
+func (d *dumpCheck) judgeLibrary(at place, record *rdbfile.Record) {
+	engine, name, err := library.Name(record.Value)
+	switch judge := d.judge(); {
+	case err != nil:
+		d.fail(CodeFunction, at, "servers refuse a function library since %v", err)
+	case d.libraries[name]:
+		d.fail(string(damage.Duplicate), at, "function library %q occurs twice", name)
+	case record.Code == rdbcode.FunctionPreGA && server.Known(judge):
+		d.blocked(at, "a function library of the Redis 7.0 release candidates")
+	case server.Known(judge) && !server.Has(judge, server.Functions):
+		d.blocked(at, "a function library")
+	case engine != "lua" && judge.Family == server.Redis:
+		d.fail(CodeFunction, at, "function library %q is for the engine %q, and Redis has only Lua", name, engine)
+	case engine != "lua":
+		d.needModule(at, damage.Quote([]byte(engine)))
+	}
+	d.libraries[name] = true
+}
+
+func (d *dumpCheck) judgeHint(at place, code byte) {
+	switch judge := d.judge(); {
+	case code == rdbcode.ValkeySlotImport:
+		d.warn(CodeOddFile, at, "the dump was saved during a slot import, and crashes a server that is not in cluster mode")
+	case !server.Known(judge) || code == rdbcode.ResizeDB:
+	case code == rdbcode.SlotInfo:
+		if !server.Has(judge, server.SlotInfo) {
+			d.blocked(at, "the slot sizes of a Redis 7.4 cluster")
+		}
+	case code == rdbcode.EnterpriseRAMLRU || code == rdbcode.EnterpriseFlashLRU:
+		d.blocked(at, "a record of Redis Enterprise")
+	case judge.Family != server.Dragonfly:
+		d.blocked(at, "a record of Dragonfly's replication")
+	}
+}

@@ -1,0 +1,84 @@
+package check
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/rdbkit/rdbkit/aoffile"
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/salvage"
+	"github.com/rdbkit/rdbkit/internal/unpack"
+	"github.com/rdbkit/rdbkit/internal/window"
+)
+
+// isAboutContent tells a fault in a file from one in the archive around it.
+func isAboutContent(fault *damage.Error) bool { return !errors.Is(fault, unpack.Damaged) }
+
+// explainCommandFault looks past the entry that the reader refused, and reports both.
+func (c *checker) explainCommandFault(ctx context.Context, reader *aoffile.Reader, fault *damage.Error) error {
+	finding, shown := damage.Report(fault), c.markFault(fault)
+	multi, inTransaction := reader.Transaction()
+	if inTransaction && fault.Offset == multi {
+		finding.Code = CodeOpenMulti
+		c.report.add(finding)
+		return nil
+	}
+	beyond, err := salvage.Look(ctx, c.in)
+	switch {
+	case err != nil:
+	case beyond.Kind == salvage.Data:
+		shown.Shape, shown.ResumesAt, shown.Behind = ShapeHole, beyond.Resume, beyond.Commands
+		finding.Message += fmt.Sprintf("; this is not a torn tail: %d sound commands follow, from offset %d", beyond.Commands, beyond.Resume)
+	case beyond.Kind == salvage.ZeroFill:
+		finding.Code = CodeZeroFill
+		finding.Message = fmt.Sprintf("the last %d bytes are zeros, as a power cut leaves them; no command lies behind", beyond.Zeros)
+	case beyond.Kind == salvage.Torn && beyond.Zeros > 0:
+		finding.Code = string(damage.Truncated)
+		finding.Message = fmt.Sprintf("a torn tail: the last command breaks off, and %d zeros follow it", beyond.Zeros)
+	case beyond.Kind == salvage.Torn:
+		finding.Message += "; this is a torn tail"
+	default:
+		finding.Message += fmt.Sprintf("; the last %d bytes hold no whole command", beyond.End-fault.Offset)
+	}
+	if inTransaction {
+		finding.Offset, shown.Offset = multi, multi
+		finding.Message += fmt.Sprintf("; the command at offset %d is inside a transaction, which goes with it", fault.Offset)
+	}
+	if files := c.report.Files; len(files) > 1 && fault.Offset == 0 && files[len(files)-2].Fault != nil {
+		finding.Message += "; it may begin with the rest of what the file before it lacks"
+	}
+	if err == nil && shown.Shape == ShapeTail && c.file != c.set.Files[len(c.set.Files)-1] {
+		finding.Message += "; later files follow, so a server refuses to start"
+	}
+	c.report.add(finding)
+	return err
+}
+
+// markFault notes the fault that ends the reading of the file, with the bytes around it.
+func (c *checker) markFault(fault *damage.Error) *Fault {
+	const rowSize, rows = 16, 3
+	shown := &Fault{Offset: fault.Offset, ErrorOffset: fault.ErrorOffset, Shape: ShapeTail}
+	c.summary.Fault = shown
+	focus := fault.ErrorOffset
+	if fault.Cause == damage.Truncated && focus-fault.Offset > rows*rowSize {
+		focus = fault.Offset + rowSize // a false length shows at the record's start
+	}
+	start := max(focus/rowSize-1, 0) * rowSize
+	if !c.file.Seekable() {
+		shown.Context, shown.ContextOffset = buffered(c.in, start, rows*rowSize)
+	} else if content, err := c.file.ReaderAt(); err == nil {
+		data := make([]byte, rows*rowSize)
+		n, _ := content.ReadAt(data, start) // as much as can be had
+		shown.Context, shown.ContextOffset = data[:n], start
+	}
+	return shown
+}
+
+// buffered returns as much of a range as the window still holds, and where that begins.
+func buffered(in *window.Reader, start int64, size int) ([]byte, int64) {
+	base := in.Offset() - int64(in.Pos)
+	clip := func(offset int64) int64 { return min(max(offset-base, 0), int64(len(in.Buf))) }
+	return bytes.Clone(in.Buf[clip(start):clip(start+int64(size))]), base + clip(start)
+}

@@ -1,0 +1,147 @@
+package check
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/jsonbytes"
+	"github.com/rdbkit/rdbkit/internal/limits"
+)
+
+// Codes of findings, besides the causes of damage and those of package input.
+const (
+	CodeUnknownCommand = "unknown_command"
+	CodeWrongArity     = "wrong_arity"
+	CodeOpenMulti      = "open_multi"
+	CodeZeroFill       = "zero_fill"
+	CodeIncompatible   = "incompatible" // sound, but not for the server that was named
+	CodeDatabase       = "database_out_of_range"
+	CodeModule         = "module_needed"
+	CodeFunction       = "bad_function"
+	CodeNoChecksum     = "no_checksum"
+	CodeEmptyKey       = "empty_collection"
+	CodeOddValue       = "odd_value"
+	CodeOddCommand     = "odd_command"
+	CodeOddTransaction = "odd_transaction"
+	CodeOddFile        = "odd_file"
+)
+
+// A Report is the verdict on one input.
+type Report struct {
+	Path   string        `json:"path"`
+	Status damage.Status `json:"status"`
+	// Server is the one that the input was judged for; "" stands for any.
+	Server   string           `json:"server"`
+	Files    []File           `json:"files"`
+	Modules  []string         `json:"modules"`
+	Findings []damage.Finding `json:"findings"`
+	Omitted  int              `json:"findings_omitted"`
+	// Next holds commands to run next. The command line fills it in.
+	Next []string `json:"next"`
+
+	// HiddenDump and AOFFolder say that a server would load the folder and pass over the dump.
+	HiddenDump, AOFFolder string `json:"-"`
+
+	repeats map[string]*repeat
+}
+
+// A File is what was read of one file.
+type File struct {
+	Name     string `json:"file"`
+	Format   string `json:"format"`           // rdb, aof or jsonl
+	Header   string `json:"header,omitempty"` // of an RDB or a preamble
+	Size     int64  `json:"size"`             // uncompressed; -1 if reading stopped before it was known
+	Keys     int64  `json:"keys"`             // before any fault
+	Commands int64  `json:"commands"`         // the same
+	Fault    *Fault `json:"fault,omitempty"`  // that ended the reading
+}
+
+// A Fault is damage past which a server cannot read.
+type Fault struct {
+	Offset      int64 `json:"offset"`
+	ErrorOffset int64 `json:"error_offset"`
+	Shape       Shape `json:"shape"`
+	// ResumesAt and Behind say where sound data begins again, and how many commands or keys it holds.
+	ResumesAt int64 `json:"resumes_at,omitempty"`
+	Behind    int64 `json:"behind,omitempty"`
+	// Context is a few bytes around the fault, from ContextOffset.
+	Context       jsonbytes.Bytes `json:"context"`
+	ContextOffset int64           `json:"context_offset"`
+}
+
+// A Shape is what lies beyond a fault, which decides what can be done about it.
+type Shape string
+
+// The shapes.
+const (
+	ShapeTail        Shape = "tail"         // nothing sound follows
+	ShapeHole        Shape = "hole"         // sound data follows
+	ShapeChangedByte Shape = "changed_byte" // the checksum shows how to restore the file exactly
+	ShapeLineEnds    Shape = "line_ends"    // a transfer in text mode changed them
+	ShapeReencoded   Shape = "reencoded"    // an editor saved it as UTF-8
+	ShapeUnplaced    Shape = "unplaced"     // it parses, and the checksum says that something differs
+)
+
+// A repeat counts the findings that are like an earlier one.
+type repeat struct{ index, more int }
+
+// add records a finding. Warnings and notes leave room for errors, which decide the verdict.
+func (r *Report) add(finding damage.Finding) bool {
+	room := limits.Findings
+	if finding.Severity == damage.SeverityError {
+		r.worsen(finding.Code)
+	} else {
+		room /= 2
+	}
+	if len(r.Findings) >= room {
+		r.Omitted++
+		return false
+	}
+	r.Findings = append(r.Findings, finding)
+	return true
+}
+
+// addOnce records the first finding of a topic, and counts the others. It calls
+// finding only if it has to.
+func (r *Report) addOnce(topic string, finding func() damage.Finding) {
+	if seen := r.repeats[topic]; seen != nil {
+		seen.more++
+	} else if r.add(finding()) {
+		r.repeats[topic] = &repeat{index: len(r.Findings) - 1}
+	}
+}
+
+// worsen lets damage outrank a failure to read, and that a newer format.
+func (r *Report) worsen(code string) {
+	ranking := []damage.Status{damage.StatusOK, damage.StatusUnsupported, damage.StatusError, damage.StatusDamaged}
+	status := damage.StatusDamaged
+	switch code {
+	case string(damage.Unsupported):
+		status = damage.StatusUnsupported
+	case damage.CodeCannotRun:
+		status = damage.StatusError
+	}
+	if slices.Index(ranking, status) > slices.Index(ranking, r.Status) {
+		r.Status = status
+	}
+}
+
+func (r *Report) finish() {
+	for _, seen := range r.repeats {
+		if seen.more > 0 {
+			r.Findings[seen.index].Message += fmt.Sprintf(" (and %d more like it)", seen.more)
+		}
+	}
+	slices.Sort(r.Modules)
+}
+
+// Errors returns the findings that fail the check.
+func (r *Report) Errors() []damage.Finding {
+	return slices.DeleteFunc(slices.Clone(r.Findings), func(f damage.Finding) bool { return f.Severity != damage.SeverityError })
+}
+
+// OnlyIncompatible reports whether the input is sound, and fails only for the server that was named.
+func (r *Report) OnlyIncompatible() bool {
+	return r.Status == damage.StatusDamaged && !slices.ContainsFunc(r.Errors(), func(f damage.Finding) bool { return f.Code != CodeIncompatible })
+}
