@@ -1,0 +1,157 @@
+package correct
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/crc64"
+	"github.com/rdbkit/rdbkit/internal/patch"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+)
+
+// A search is a stretch in which to look for a burst, should the dump end at end.
+type search struct {
+	end
+	from, to int64
+}
+
+// findBurst looks for one changed byte, or two adjacent.
+func (f *file) findBurst() (*Correction, error) {
+	ends, err := f.findEnds()
+	if err != nil {
+		return nil, err
+	}
+	tried := map[string]bool{}
+	for _, s := range f.searches(ends) {
+		bursts, err := f.locate(s)
+		if err != nil {
+			return nil, err
+		}
+		bursts = slices.DeleteFunc(bursts, func(b crc64.Burst) bool {
+			known := tried[fmt.Sprint(b)]
+			tried[fmt.Sprint(b)] = true
+			return known
+		})
+		if correction, settled, err := f.choose(bursts); settled || err != nil {
+			return correction, err
+		}
+	}
+	if len(ends) > 0 && ends[0].rank == rankParsed {
+		return f.restoreAbsentChecksum(ends[0].offset)
+	}
+	return nil, nil
+}
+
+// searches puts the cheap and the likely first. Only a few ends get a search of
+// the whole file, which keeps the time linear.
+func (f *file) searches(ends []end) []search {
+	const mostWhole = 6
+	var first, near, whole []search
+	for _, e := range ends {
+		switch e.rank {
+		case rankParsed:
+			first = append(first, search{e, 0, e.offset})
+		case rankUnmarked:
+			near = append(near, search{e, max(0, e.offset-trailerSize-1), e.offset})
+		default:
+			from, to := max(0, f.faultOffset()-nearSize), min(e.offset, f.faultOffset()+nearSize)
+			near = append(near, search{e, from, to})
+			if len(whole) < mostWhole && to-from < e.offset {
+				whole = append(whole, search{e, 0, e.offset})
+			}
+		}
+	}
+	return slices.Concat(first, near, whole)
+}
+
+func (f *file) locate(s search) ([]crc64.Burst, error) {
+	const share = 256 << 20 // between looks at the context
+	var bursts []crc64.Burst
+	for from := s.from; from < s.to && f.ctx.Err() == nil; from += share {
+		for _, burst := range crc64.Locate(s.sum, s.offset, from, min(from+share+1, s.to)) {
+			if burst.Offset < from+share {
+				bursts = append(bursts, burst)
+			}
+		}
+	}
+	return bursts, f.ctx.Err()
+}
+
+// choose returns the burst that gives a sound dump. In a huge file a second may
+// fit by chance. One byte is then far likelier than two, and between equals the
+// matter is settled with no correction.
+func (f *file) choose(bursts []crc64.Burst) (best *Correction, settled bool, err error) {
+	slices.SortFunc(bursts, func(a, b crc64.Burst) int { return len(a.XOR) - len(b.XOR) })
+	for _, burst := range bursts {
+		if best != nil && int64(len(burst.XOR)) > best.Edits.Summary().Removed {
+			break
+		}
+		correction, err := f.try(burst, false)
+		switch {
+		case err != nil:
+			return nil, false, err
+		case correction != nil && best != nil:
+			return nil, true, nil
+		case correction != nil:
+			best = correction
+		}
+	}
+	return best, best != nil, nil
+}
+
+// try verifies one burst. Only one that clears the checksum may leave none.
+func (f *file) try(burst crc64.Burst, clearsChecksum bool) (*Correction, error) {
+	found, err := f.read(burst.Offset, int64(len(burst.XOR)))
+	if err != nil {
+		return nil, err
+	}
+	written := slices.Clone(found)
+	for i := range written {
+		written[i] ^= burst.XOR[i]
+	}
+	edits := patch.Of(patch.Edit{Offset: burst.Offset, Remove: int64(len(found)), Insert: written})
+	dump, err := f.verify(edits)
+	if dump == nil || (dump.checksum == 0) != clearsChecksum || burst.Offset+int64(len(found)) > dump.end {
+		return nil, err
+	}
+	what, proof := "the byte", "the checksum proves it"
+	if len(found) > 1 {
+		what = "the two bytes"
+	}
+	if clearsChecksum {
+		proof = "the dump was saved without a checksum, so nothing proves the rest"
+	}
+	return &Correction{
+		Edits: edits, Offset: burst.Offset, Key: dump.hitKey, DB: dump.hitDB, Keys: dump.keys, End: dump.end,
+		Description: fmt.Sprintf("restore %s at offset %d, in %s, from %#x to %#x; %s",
+			what, burst.Offset, dump.place(burst.Offset), found, written, proof),
+	}, nil
+}
+
+// restoreAbsentChecksum mends the eight zeros that rdbchecksum no writes. No
+// real checksum has six of them.
+func (f *file) restoreAbsentChecksum(end int64) (*Correction, error) {
+	at := end - rdbcode.ChecksumSize
+	stored, err := f.read(at, rdbcode.ChecksumSize)
+	for len(stored) > 0 && stored[0] == 0 {
+		stored, at = stored[1:], at+1
+	}
+	for len(stored) > 0 && stored[len(stored)-1] == 0 {
+		stored = stored[:len(stored)-1]
+	}
+	if err != nil || len(stored) == 0 || len(stored) > 2 {
+		return nil, err
+	}
+	// The same bytes are left of a real checksum whose end was overwritten with zeros.
+	if sum, err := f.sumOf(end - rdbcode.ChecksumSize); err != nil || at == end-rdbcode.ChecksumSize && stored[0] == byte(sum) {
+		return nil, err
+	}
+	return f.try(crc64.Burst{Offset: at, XOR: stored}, true)
+}
+
+func (f *file) sumOf(size int64) (sum uint64, err error) {
+	err = f.eachBlock(func(offset int64, data []byte, n int) {
+		sum = crc64.Update(sum, data[:max(0, min(int64(n), size-offset))])
+	})
+	return sum, err
+}

@@ -1,0 +1,69 @@
+package correct
+
+import (
+	"bytes"
+	"io"
+
+	"github.com/rdbkit/rdbkit/internal/audit"
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/patch"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/window"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// A reading is what a sound dump turned out to be. Its offsets are those after the edits.
+type reading struct {
+	end      int64
+	checksum uint64
+	keys     int64
+	hitKey   []byte
+	hitDB    int
+}
+
+// verify reads the edited file, and returns nil unless it is a sound dump. It
+// notes the first key whose record the edits touch.
+func (f *file) verify(edits *patch.List) (*reading, error) {
+	open := func() (io.ReadCloser, error) { return io.NopCloser(edits.Reader(f.whole())), nil }
+	reader := rdbfile.NewReader(window.New(edits.Reader(f.whole()), edits.Size(f.size)), rdbfile.Options{Name: f.Name})
+	records := audit.New(reader, f.Name, open)
+	defer func() { _ = records.Close() }()
+
+	var result reading
+	hit := edits.Summary()
+	for {
+		record, err := records.Next()
+		if err == nil && record.Kind == rdbfile.KindKey {
+			result.keys++
+			if result.hitKey == nil && record.Offset < hit.End {
+				if err = records.Skip(); err == nil && reader.Offset() > hit.Start {
+					result.hitKey, result.hitDB = bytes.Clone(record.Key), record.DB
+				}
+			}
+		}
+		switch {
+		case err == io.EOF:
+			result.end, result.checksum = reader.Offset(), reader.Checksum()
+			return &result, nil
+		case damage.As(err) != nil:
+			return nil, nil
+		case err != nil:
+			return nil, err
+		}
+	}
+}
+
+// place names the part of the dump that begins at an offset.
+func (r *reading) place(offset int64) string {
+	switch checksumAt := r.end - rdbcode.ChecksumSize; {
+	case r.hitKey != nil:
+		return "key " + damage.Quote(r.hitKey)
+	case offset < rdbcode.HeaderSize:
+		return "the header"
+	case offset >= checksumAt:
+		return "the checksum"
+	case offset == checksumAt-1:
+		return "the end marker"
+	}
+	return "a record that is not a key"
+}
