@@ -185,10 +185,14 @@ func (w *Writer) breakLine() {
 }
 
 func (w *Writer) endRecord() {
-	if w.open {
-		w.open = false
+	switch valueType := w.value.valueType; {
+	case !w.open:
+	case w.value.count == 0 && valueType != rdbfile.TypeStream && valueType != rdbfile.TypeModule:
+		w.buf = w.buf[:w.lineStart] // an empty collection is no key
+	default:
 		w.buf = append(w.value.end(w.buf), "}\n"...)
 	}
+	w.open = false
 }
 
 func (w *Writer) flush() {

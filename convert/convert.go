@@ -1,0 +1,136 @@
+// Package convert writes the dataset of any persistence files in another form, or
+// for another server: as an RDB file, as commands, or as JSON Lines.
+//
+// Nothing is lost silently. What the target cannot hold is listed in the Report
+// and fails the conversion, unless the Options allow the loss. An output appears
+// whole or not at all, and never replaces an input.
+package convert
+
+import (
+	"context"
+	"errors"
+	"io"
+	"time"
+
+	"github.com/rdbkit/rdbkit/internal/keyfilter"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// A Format is a form of output.
+type Format string
+
+// The formats.
+const (
+	RDB    Format = "rdb"
+	AOF    Format = "aof"     // one file of commands, which redis-cli --pipe takes too
+	AOFDir Format = "aof-dir" // a folder with its manifest, for Redis 7.0 and later and Valkey
+	JSONL  Format = "jsonl"
+)
+
+// Strip is a set of things to leave out on purpose.
+type Strip uint
+
+// The things that can be left out.
+const (
+	StripModules   Strip = 1 << iota // keys of module types, modules' own data, and key metadata
+	StripModuleAux                   // only modules' own data, such as search indexes
+	StripFunctions
+	StripDeadlines // of keys, fields and members, which then stay for ever
+)
+
+// A Policy says what happens when two inputs hold the same key, differing
+// libraries of one name, or differing data of one module.
+type Policy string
+
+// The policies. The zero Policy is Refuse.
+const (
+	Refuse    Policy = "error"
+	KeepFirst Policy = "first" // that of the earliest input
+	KeepLast  Policy = "last"
+)
+
+// A Filter keeps a key that meets each of its lists that is not empty: Patterns
+// as for the KEYS command, DBs, Types and hash Slots.
+type Filter = keyfilter.Filter
+
+// A Range of databases or slots includes both First and Last.
+type Range = keyfilter.Range
+
+// Options say what to write. Only Format is required.
+type Options struct {
+	Format Format
+	// Server is the one that must load the output. By default it is the one that wrote the input.
+	Server rdbfile.Server
+
+	AllowLoss  bool
+	Strip      Strip
+	Filter     Filter
+	OnConflict Policy
+
+	NoCompression bool // of an RDB image
+	NoChecksum    bool // of an RDB image
+	Preamble      bool // an AOF holds the dataset as an RDB image, and not as commands
+	Replace       bool // an output that exists
+
+	Until         time.Time // replay an AOF only up to this time
+	Salvage       bool      // read past damage
+	AllowCommands []string  // names in an AOF that are not to count as unknown
+	MaxMemory     int64     // that replaying an AOF may take; 0 for what the machine has
+	Stdin         io.Reader // what the input "-" reads
+}
+
+// The refusals. Each comes with a Report that lists its reasons.
+var (
+	ErrLoss     = errors.New("the output would lose data")
+	ErrConflict = errors.New("the inputs conflict")
+)
+
+// An InputError is a failure to read one of the inputs. If the fault is in its
+// content, errors.As finds an *rdbfile.Error.
+type InputError struct {
+	Input string
+	Err   error
+}
+
+// Error returns the message of Err, which names the file.
+func (e *InputError) Error() string { return e.Err.Error() }
+
+// Unwrap returns Err.
+func (e *InputError) Unwrap() error { return e.Err }
+
+// ToPath merges the inputs into the file, or for AOFDir the folder, at path. An
+// input is any path that the rdbkit command takes. A path that exists and is not
+// to be replaced is refused with fs.ErrExist; a device or a FIFO is written to
+// as by ToWriter.
+func ToPath(ctx context.Context, path string, inputs []string, options Options) (*Report, error) {
+	if isStream(path) {
+		return toStream(ctx, path, inputs, options)
+	}
+	j, err := newJob(ctx, inputs, options, false)
+	if err != nil {
+		return nil, err
+	}
+	defer j.close()
+	if options.Format == AOFDir {
+		return j.writeFolder(ctx, path)
+	}
+	return j.writeFile(ctx, path)
+}
+
+// ToWriter merges the inputs into dst. Since what is written cannot be taken
+// back, it first reads them through once, and writes nothing if one is damaged
+// or the conversion would be refused.
+func ToWriter(ctx context.Context, dst io.Writer, inputs []string, options Options) (*Report, error) {
+	if options.Format == AOFDir {
+		return nil, errFolderToStream
+	}
+	j, err := newJob(ctx, inputs, options, true)
+	if err != nil {
+		return nil, err
+	}
+	defer j.close()
+	if report, err := j.run(ctx, nil); err != nil {
+		return report, err
+	}
+	return j.run(ctx, dst)
+}

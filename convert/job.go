@@ -1,0 +1,162 @@
+package convert
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/rdbkit/rdbkit/internal/cursor"
+	"github.com/rdbkit/rdbkit/internal/dataset"
+	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/jsonl"
+	"github.com/rdbkit/rdbkit/internal/rewrite"
+	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// A job is a conversion with its inputs found and its target settled. It can run more than once.
+type job struct {
+	options Options
+	sources []*source // those that win a conflict first
+	target  target
+	notes   []Finding
+}
+
+// A source is one input.
+type source struct {
+	path   string
+	set    *input.Set
+	origin origin
+}
+
+func newJob(ctx context.Context, paths []string, options Options, twice bool) (*job, error) {
+	if err := validate(paths, &options); err != nil {
+		return nil, err
+	}
+	j := &job{options: options}
+	for _, path := range paths {
+		set, err := input.Resolve(ctx, path, input.Options{Stdin: options.Stdin, Twice: twice})
+		if err != nil {
+			j.close()
+			return nil, &InputError{path, err}
+		}
+		j.sources = append(j.sources, &source{path, set, originOf(set)})
+	}
+	var err error
+	if j.target, j.notes, err = chooseTarget(j.sources, &options); err != nil {
+		j.close()
+		return nil, err
+	}
+	if options.OnConflict == KeepLast {
+		slices.Reverse(j.sources)
+	}
+	return j, nil
+}
+
+func validate(paths []string, options *Options) error {
+	switch stdin := slices.Index(paths, "-"); {
+	case len(paths) == 0:
+		return errors.New("there is no input to convert")
+	case stdin >= 0 && slices.Contains(paths[stdin+1:], "-"):
+		return errors.New("standard input can be only one of the inputs")
+	case !slices.Contains([]Format{RDB, AOF, AOFDir, JSONL}, options.Format):
+		return fmt.Errorf("%q is not a format: use rdb, aof, aof-dir or jsonl", options.Format)
+	case !slices.Contains([]Policy{"", Refuse, KeepFirst, KeepLast}, options.OnConflict):
+		return fmt.Errorf("%q is not a policy for conflicts: use error, first or last", options.OnConflict)
+	case server.Known(options.Server):
+		_, err := server.Parse(options.Server.String())
+		return err
+	}
+	return nil
+}
+
+func (j *job) close() {
+	for _, src := range j.sources {
+		src.set.Close()
+	}
+}
+
+func (j *job) newSink(dst io.Writer) cursor.Sink {
+	switch {
+	case j.target.format == JSONL:
+		return jsonl.NewWriter(dst, jsonl.WriterOptions{Server: j.target.Server})
+	case j.target.commands:
+		return rewrite.NewWriter(dst, j.target.Server)
+	}
+	return rdbfile.NewWriter(dst, rdbfile.WriterOptions{
+		Server: j.target.Server, AOFBase: j.target.format != RDB,
+		NoCompression: j.options.NoCompression, NoChecksum: j.options.NoChecksum,
+	})
+}
+
+// run converts into dst. With a nil dst it only finds out whether that would succeed.
+func (j *job) run(ctx context.Context, dst io.Writer) (*Report, error) {
+	p := &pass{
+		options: &j.options, target: &j.target, now: time.Now().UnixMilli(),
+		report: &Report{Format: j.target.format, Server: j.target.String(), Losses: []Item{}, Conflicts: []Item{}, Findings: []Finding{}},
+	}
+	var err error
+	if dst == nil {
+		err = j.readAll(ctx, p)
+	} else {
+		err = j.write(ctx, p, dst)
+	}
+	if err != nil && !errors.Is(err, ErrLoss) && !errors.Is(err, ErrConflict) {
+		return nil, err
+	}
+	p.report.Findings = slices.Concat(p.report.Findings, j.notes, p.tally.findings(j.target.format))
+	if p.report.Findings == nil {
+		p.report.Findings = []Finding{}
+	}
+	return p.report, err
+}
+
+func (j *job) write(ctx context.Context, p *pass, dst io.Writer) error {
+	out := newBackgroundWriter(ctx, dst)
+	sink := j.newSink(out)
+	p.sink = sink
+	if err := j.readAll(ctx, p); err != nil {
+		out.abandon() // so that closing the sink cannot make the output look whole
+		_ = sink.Close()
+		return err
+	}
+	if err := sink.Close(); err != nil {
+		out.abandon()
+		return err
+	}
+	p.report.Bytes = out.size
+	return out.finish()
+}
+
+func (j *job) readAll(ctx context.Context, p *pass) error {
+	for i, src := range j.sources {
+		p.beginInput(src, i == 0, i == len(j.sources)-1)
+		if err := j.read(ctx, p, src); err != nil {
+			return err
+		}
+	}
+	return cmp.Or(ctx.Err(), p.refusal())
+}
+
+func (j *job) read(ctx context.Context, p *pass, src *source) error {
+	data, err := j.open(ctx, src)
+	if err != nil {
+		return &InputError{src.path, err}
+	}
+	defer func() { _ = data.Close() }()
+	if err := p.copy(data); err != nil {
+		return err
+	}
+	p.report.Findings = append(p.report.Findings, data.Facts().Findings...)
+	return nil
+}
+
+func (j *job) open(ctx context.Context, src *source) (*dataset.Dataset, error) {
+	o := &j.options
+	options := dataset.Options{Until: o.Until, Salvage: o.Salvage, Filter: o.Filter, AllowCommands: o.AllowCommands, MaxMemory: o.MaxMemory}
+	return dataset.FromSet(ctx, src.set, options)
+}

@@ -1,0 +1,92 @@
+package convert
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/rdbkit/rdbkit/internal/damage"
+)
+
+// A note is something that is counted during a conversion and said once at its end.
+type note int
+
+const (
+	noteExpiredKeys note = iota
+	noteExpiredFields
+	noteUsage
+	noteConsumerTimes
+	noteActiveTimes
+	noteStreamCounters
+	noteCountersMended
+	noteIdempotentIDs
+	noteIdempotencyCounts
+	noteStrippedKeys
+	noteStrippedModuleData
+	noteStrippedFunctions
+	noteStrippedDeadlines
+	noteCount
+)
+
+var noteTexts = [noteCount]struct{ code, text string }{
+	noteExpiredKeys:        {"expired_keys", "keys whose deadline has passed are kept, but a server will drop them on load (--strip deadlines prevents that)"},
+	noteExpiredFields:      {"expired_fields", "fields or members whose deadline has passed are kept, but a server will drop them on load"},
+	noteUsage:              {"usage_dropped", "the idle times and use counts of keys are not carried over"},
+	noteConsumerTimes:      {"consumer_times_reset", "no command sets when a consumer was last seen or active, so that becomes the time of loading"},
+	noteActiveTimes:        {"active_times_dropped", "the target does not record when a consumer was last active"},
+	noteStreamCounters:     {"stream_counters_dropped", "the target does not record a stream's entries added, highest deleted ID and entries read"},
+	noteCountersMended:     {"stream_counters_mended", "stream counters that contradict the entries are corrected"},
+	noteIdempotentIDs:      {"idempotency_dropped", "the target has no XADD IDMP, so the settings and records for it are left out"},
+	noteIdempotencyCounts:  {"idempotency_counts_reset", "no command sets the lifetime counts of XADD IDMP, so they start again"},
+	noteStrippedKeys:       {"stripped_module_keys", "keys of module types are left out as asked"},
+	noteStrippedModuleData: {"stripped_module_data", "module data is left out as asked"},
+	noteStrippedFunctions:  {"stripped_functions", "function libraries are left out as asked"},
+	noteStrippedDeadlines:  {"stripped_deadlines", "deadlines are left out as asked"},
+}
+
+// A tally gathers the notes of one run.
+type tally struct {
+	counts    [noteCount]int64
+	auxNames  nameSet // of fields that were left out
+	modules   nameSet // that the target must have
+	highestDB int
+}
+
+// A nameSet keeps the first few distinct names.
+type nameSet map[string]bool
+
+func (s *nameSet) add(name string) {
+	const most = 20
+	if *s == nil {
+		*s = nameSet{}
+	}
+	if len(*s) < most {
+		(*s)[name] = true
+	}
+}
+
+func (s nameSet) String() string { return strings.Join(slices.Sorted(maps.Keys(s)), ", ") }
+
+func newNote(code, format string, args ...any) Finding {
+	return Finding{Code: code, Severity: damage.SeverityNote, Message: fmt.Sprintf(format, args...)}
+}
+
+func (t *tally) findings(format Format) (notes []Finding) {
+	const defaultDatabases = 16
+	for note, count := range t.counts {
+		if count > 0 {
+			notes = append(notes, newNote(noteTexts[note].code, "%s: %d", noteTexts[note].text, count))
+		}
+	}
+	if len(t.auxNames) > 0 {
+		notes = append(notes, newNote("aux_dropped", "aux fields are not carried over: %s", t.auxNames))
+	}
+	if len(t.modules) > 0 && format != JSONL {
+		notes = append(notes, newNote("modules_needed", "the server needs the modules for: %s", t.modules))
+	}
+	if t.highestDB >= defaultDatabases && format != JSONL {
+		notes = append(notes, newNote("databases_needed", "the server needs the setting: databases %d", t.highestDB+1))
+	}
+	return notes
+}

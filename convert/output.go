@@ -1,0 +1,91 @@
+package convert
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+
+	"github.com/rdbkit/rdbkit/internal/atomicfile"
+	"github.com/rdbkit/rdbkit/manifest"
+)
+
+var errFolderToStream = errors.New("an AOF folder cannot go to a pipe or a device: name a folder")
+
+func (j *job) outputOptions() atomicfile.Options {
+	options := atomicfile.Options{Replace: j.options.Replace, Mode: 0o666}
+	for _, src := range j.sources {
+		options.Inputs = append(options.Inputs, src.set.Paths()...)
+	}
+	// As with cp, a copy of private data is not made readable to others.
+	for _, path := range options.Inputs {
+		if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
+			options.Mode &= info.Mode().Perm() | 0o622
+		}
+	}
+	return options
+}
+
+func (j *job) writeFile(ctx context.Context, path string) (report *Report, err error) {
+	err = atomicfile.Write(ctx, path, j.outputOptions(), func(dst io.Writer) (err error) {
+		report, err = j.run(ctx, dst)
+		return err
+	})
+	return unlessFailed(report, err)
+}
+
+// writeFolder writes what a server's first rewrite leaves: a base, an empty
+// file to append to, and their manifest.
+func (j *job) writeFolder(ctx context.Context, path string) (report *Report, err error) {
+	const name = "appendonly.aof"
+	base := manifest.File{Name: name + ".1.base.aof", Seq: 1, Type: manifest.Base}
+	incr := manifest.File{Name: name + ".1.incr.aof", Seq: 1, Type: manifest.Incr}
+	if j.options.Preamble {
+		base.Name = name + ".1.base.rdb"
+	}
+	folder, err := atomicfile.CreateDir(ctx, path, j.outputOptions())
+	if err != nil {
+		return nil, err
+	}
+	defer folder.Abort()
+	err = folder.Write(base.Name, func(dst io.Writer) (err error) {
+		report, err = j.run(ctx, dst)
+		return err
+	})
+	if err == nil {
+		err = folder.Write(incr.Name, func(io.Writer) error { return nil })
+	}
+	if err == nil {
+		err = folder.Write(name+".manifest", func(dst io.Writer) error {
+			return manifest.Write(dst, &manifest.Manifest{Files: []manifest.File{base, incr}})
+		})
+	}
+	if err == nil {
+		err = folder.Commit()
+	}
+	return unlessFailed(report, err)
+}
+
+// unlessFailed keeps a report only beside success or a refusal.
+func unlessFailed(report *Report, err error) (*Report, error) {
+	if err != nil && !errors.Is(err, ErrLoss) && !errors.Is(err, ErrConflict) {
+		return nil, err
+	}
+	return report, err
+}
+
+func isStream(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode()&(fs.ModeNamedPipe|fs.ModeCharDevice) != 0
+}
+
+func toStream(ctx context.Context, path string, inputs []string, options Options) (*Report, error) {
+	dst, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if err != nil {
+		return nil, err
+	}
+	report, err := ToWriter(ctx, dst, inputs, options)
+	return unlessFailed(report, cmp.Or(err, dst.Close()))
+}

@@ -1,0 +1,63 @@
+package convert
+
+import (
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/jsonbytes"
+)
+
+// A Report says what a conversion wrote, and what it left out.
+type Report struct {
+	Format    Format `json:"format"`
+	Server    string `json:"server"` // the target, such as redis-7.4; empty for JSON Lines of an unknown one
+	Keys      int64  `json:"keys"`
+	Functions int64  `json:"functions"`
+	Bytes     int64  `json:"bytes"`
+
+	// Losses and Conflicts list the first 10,000 of each; the counts are of all.
+	Losses        []Item `json:"losses"`
+	LossCount     int64  `json:"loss_count"`
+	Conflicts     []Item `json:"conflicts"`
+	ConflictCount int64  `json:"conflict_count"`
+
+	// Findings are warnings about the inputs, and notes about the output.
+	Findings []Finding `json:"findings"`
+}
+
+const mostItems = 10_000
+
+// An Item is one loss or one conflict.
+type Item struct {
+	Input string `json:"input"`
+	DB    int    `json:"db"`
+	Key   Bytes  `json:"key"` // nil for a function library or a module's own data
+	// Kind is key, element, deadline, pending_entry, function or module_data.
+	Kind    string `json:"kind"`
+	Count   int64  `json:"count"` // of that kind in the key
+	Message string `json:"message"`
+}
+
+// The kinds of Item.
+const (
+	kindKey        = "key"
+	kindElement    = "element"
+	kindDeadline   = "deadline"
+	kindPending    = "pending_entry"
+	kindFunction   = "function"
+	kindModuleData = "module_data"
+)
+
+// Bytes are in JSON a string if they are UTF-8, and otherwise {"base64": "..."}.
+type Bytes = jsonbytes.Bytes
+
+// A Finding is a remark with a Code, a Severity and a Message. One about an
+// input also has its File and Offset.
+type Finding = damage.Finding
+
+// A Severity is "warning" or "note".
+type Severity = damage.Severity
+
+func addItem(items *[]Item, count *int64, item Item) {
+	if *count++; len(*items) < mostItems {
+		*items = append(*items, item)
+	}
+}

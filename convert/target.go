@@ -1,0 +1,124 @@
+package convert
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/jsonl"
+	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// A target is what the output can hold.
+type target struct {
+	server.Server
+	version    int // of its RDB format
+	features   server.Feature
+	format     Format
+	commands   bool // the dataset goes as commands
+	everything bool // JSON Lines for no server in particular
+}
+
+func (t *target) has(features server.Feature) bool { return t.features&features == features }
+
+// chooseTarget settles whom the output is for, and says so where that is a guess.
+func chooseTarget(sources []*source, options *Options) (t target, notes []Finding, err error) {
+	chosen, asked := options.Server, server.Known(options.Server)
+	t.format, t.everything = options.Format, options.Format == JSONL && !asked
+	t.commands = (options.Format == AOF || options.Format == AOFDir) && !options.Preamble
+	var reason string
+	if !asked {
+		chosen, reason = defaultServer(sources)
+	}
+	if !server.Known(chosen) && !t.everything {
+		chosen = server.Newest(server.Redis)
+	}
+	if options.Format == AOFDir && !server.Has(chosen, server.MultiPartAOF) {
+		if asked {
+			return t, nil, fmt.Errorf("%s does not load an AOF folder: convert to a single AOF file", chosen)
+		}
+		chosen, reason = server.Server{Family: server.Redis, Major: 7}, fmt.Sprintf("%s does not load an AOF folder", chosen)
+	}
+	if reason != "" && !t.everything {
+		notes = append(notes, newNote("server_assumed", "%s, so the output is for %s; --for names another server", reason, chosen))
+	}
+	release := server.Lookup(chosen)
+	t.Server, t.version, t.features = chosen, release.RDBVersion, release.Features
+	if t.everything {
+		t.version, t.features = server.FirstValkeyVersion, ^server.Feature(0)
+	}
+	return t, notes, nil
+}
+
+// defaultServer returns the newest writer in the family of the first that is known.
+func defaultServer(sources []*source) (chosen server.Server, reason string) {
+	for _, src := range sources {
+		writer := src.origin.server
+		switch {
+		case !server.Known(chosen):
+			chosen, reason = writer, src.origin.doubt
+		case server.Known(writer) && writer != chosen:
+			if server.Is(writer, chosen.Family, chosen.Major, chosen.Minor) {
+				chosen = writer
+			}
+			reason = "the inputs come from different servers"
+		}
+	}
+	return chosen, reason
+}
+
+// An origin is the server that an input comes from, or the nearest that can be a target.
+type origin struct {
+	server server.Server
+	doubt  string // why that is a guess
+}
+
+const doubtUnnamed = "the input does not name its server"
+
+// originOf looks only at the start of the input. Reading it in earnest will report any fault.
+func originOf(set *input.Set) origin {
+	if len(set.Files) == 0 {
+		return origin{doubt: doubtUnnamed}
+	}
+	head := bytes.NewReader(set.Files[0].Head())
+	if set.Files[0].Kind == input.KindJSONL {
+		reader := jsonl.NewReader(head, "")
+		if _, _ = reader.Next(); server.Known(reader.Server()) {
+			return origin{server: reader.Server()}
+		}
+		return origin{doubt: doubtUnnamed}
+	}
+	reader := rdbfile.NewReader(head, rdbfile.Options{})
+	header, err := reader.Header()
+	for reading := err == nil; reading; {
+		_, err := reader.Next()
+		reading = err == nil
+	}
+	switch writer := reader.Server(); {
+	case err != nil:
+		return origin{doubt: doubtUnnamed}
+	case writer.Family == server.Dragonfly:
+		// The oldest Redis with both its encodings and deadlines on hash fields.
+		return origin{server.Server{Family: server.Redis, Major: 7, Minor: 4}, "rdbkit does not write for Dragonfly"}
+	case server.Known(writer) && server.LoadsVersion(writer, header.Version) && isTarget(writer):
+		return origin{server: writer}
+	}
+	return origin{writerOfVersion(header.Version), fmt.Sprintf("the input names no released server and begins %s", header)}
+}
+
+func isTarget(s server.Server) bool {
+	_, err := server.Parse(s.String())
+	return err == nil
+}
+
+// writerOfVersion returns the last release of the first family that writes an RDB version.
+func writerOfVersion(version int) (writer server.Server) {
+	version = max(version, server.Releases[0].RDBVersion)
+	for _, release := range server.Releases {
+		if release.RDBVersion == version && (!server.Known(writer) || writer.Family == release.Family) {
+			writer = release.Server
+		}
+	}
+	return writer
+}

@@ -1,0 +1,91 @@
+package render
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/rdbkit/rdbkit/convert"
+	"github.com/rdbkit/rdbkit/internal/damage"
+)
+
+type conversion struct {
+	Status string `json:"status"` // ok or refused
+	Error  string `json:"error,omitempty"`
+	Output string `json:"output"`
+	*convert.Report
+}
+
+// Conversion reports a conversion that was done, or the reasons for its refusal.
+func Conversion(t *Terminal, output string, report *convert.Report, refusal error, asJSON bool) error {
+	var err error
+	switch {
+	case asJSON && refusal != nil:
+		err = JSON(t, conversion{"refused", refusal.Error(), output, report})
+	case asJSON:
+		err = JSON(t, conversion{"ok", "", output, report})
+	case refusal != nil:
+		t.conversionItems("conflict", report.Conflicts, report.ConflictCount)
+		t.conversionItems("would lose", report.Losses, report.LossCount)
+	default:
+		t.conversionDone(output, report)
+	}
+	if refusal == nil {
+		return err
+	}
+	t.Error(refusal.Error() + "; nothing was written")
+	if errors.Is(refusal, convert.ErrConflict) {
+		t.Hint("choose which input wins with --on-conflict first or --on-conflict last")
+	} else {
+		t.Hint("name a server that holds it with --for, leave it out with --strip or a filter, or add --allow-loss")
+	}
+	return err
+}
+
+func (t *Terminal) conversionDone(output string, report *convert.Report) {
+	for _, finding := range report.Findings {
+		if finding.File == "" && finding.Severity == damage.SeverityNote {
+			t.Note(finding.Message)
+		} else {
+			t.Findings([]damage.Finding{finding})
+		}
+	}
+	t.conversionItems("left out", report.Conflicts, report.ConflictCount)
+	t.conversionItems("lost", report.Losses, report.LossCount)
+	if output == "-" {
+		if t.Quiet {
+			return
+		}
+		output = "standard output"
+	}
+	form := string(report.Format)
+	if report.Server != "" {
+		form += " for " + report.Server
+	}
+	content := Count(report.Keys, "key")
+	if report.Functions == 1 {
+		content += ", 1 function library"
+	} else if report.Functions > 1 {
+		content += ", " + Number(report.Functions) + " function libraries"
+	}
+	t.Printf("wrote %s (%s): %s, %s\n", Printable(output), form, content, Size(report.Bytes))
+}
+
+func (t *Terminal) conversionItems(label string, items []convert.Item, count int64) {
+	const onTerminal = 50
+	if t.OutIsTerminal() {
+		items = items[:min(len(items), onTerminal)]
+	}
+	for _, item := range items {
+		line := item.Input + ": "
+		if item.Key != nil {
+			line += fmt.Sprintf("db %d, key %s: ", item.DB, damage.Quote(item.Key))
+		}
+		if line += item.Message; item.Count > 1 {
+			line += " (" + Number(item.Count) + ")"
+		}
+		t.Printf("%s %s\n", t.Paint(Doubtful, label+":"), Printable(line))
+	}
+	if more := count - int64(len(items)); more > 0 {
+		t.Printf("%s and %s more\n", t.Paint(Doubtful, label+":"), Number(more))
+	}
+}
