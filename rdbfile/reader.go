@@ -99,7 +99,7 @@ func (r *Reader) Header() (Header, error) {
 }
 
 // Server returns the server that wrote the file, as far as the records read so far tell.
-func (r *Reader) Server() Server { return r.witness.Server }
+func (r *Reader) Server() Server { return server.Loading(r.witness.Server, r.header.Version) }
 
 // Checksum returns the stored checksum once the end has been read: 0 if the file has none.
 func (r *Reader) Checksum() uint64 { return r.checksum }

@@ -103,6 +103,21 @@ func LoadsVersion(s Server, version int) bool {
 	return version <= row.RedisVersion || version >= FirstValkeyVersion && version <= row.RDBVersion
 }
 
+// Loading returns s if it loads that RDB version, and else the first release of
+// its family that does, or the zero Server. A release candidate calls itself 7.1
+// and writes what 7.2 does.
+func Loading(s Server, version int) Server {
+	if !Known(s) || LoadsVersion(s, version) {
+		return s
+	}
+	for _, row := range Releases {
+		if row.Family == s.Family && LoadsVersion(row.Server, version) {
+			return row.Server
+		}
+	}
+	return Server{}
+}
+
 // KnownVersion reports whether any server in the table writes or loads that RDB version.
 func KnownVersion(version int) bool {
 	for _, row := range Releases {
