@@ -10,7 +10,7 @@ import (
 // Parse reads a score, a weight or a coordinate given to a command. All of the
 // text must be a number that is not NaN and neither overflows nor rounds to zero.
 func (d Dialect) Parse(text []byte) (float64, bool) {
-	if value, ok := parsePlain(text); ok {
+	if value, ok := ParsePlain(text); ok {
 		return value, true
 	}
 	value, size, inRange := scan(text, !d.decimalOnly)
@@ -37,7 +37,7 @@ func (d Dialect) ParseLoose(text []byte) (value float64, inRange, ok bool) {
 // is that of the longest prefix that is a number, or 0, and may be NaN; whole
 // reports whether that prefix was all of the text.
 func ParseStored(text []byte) (value float64, whole bool) {
-	if value, ok := parsePlain(text); ok {
+	if value, ok := ParsePlain(text); ok {
 		return value, true
 	}
 	text = bytes.TrimLeft(text, blanks)
@@ -49,9 +49,10 @@ const blanks = " \t\n\v\f\r"
 
 var exactTens = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15}
 
-// parsePlain reads the usual score: so few digits that they and the power of
-// ten are exact, which makes their quotient correctly rounded.
-func parsePlain(text []byte) (float64, bool) {
+// ParsePlain reads the usual score, on which all dialects agree: so few digits
+// that they and the power of ten are exact, which makes their quotient
+// correctly rounded.
+func ParsePlain(text []byte) (float64, bool) {
 	sign := 1.0
 	if len(text) > 1 && text[0] == '-' {
 		sign, text = -1, text[1:]
