@@ -127,7 +127,7 @@ var sortedSetRules = []rule{
 	// Ranges of names are defined only where all scores are equal.
 	{4, 0, "ZADD @lex! ({0 $member} | {0 $member} | *{0 $many})"},
 	{2, 0, "ZREMRANGEBYLEX @lex! $names"},
-	{2, 0, "ZRANGESTORE @lex! @lex! ($names BYLEX | $revNames BYLEX REV) $limit"},
+	{2, 0, "ZRANGESTORE @lex! @lex! ($names BYLEX | $revNames BYLEX REV) $page"},
 }
 
 var geoRules = []rule{
@@ -151,6 +151,9 @@ var streamRules = []rule{
 	{1, 0, "DEL @log! ; XADD $key (0-1 | 5 | 7-18446744073709551615) $fields"},
 	{3, 0, "(XADD @log! $trim $newID $fields | XTRIM @log! $trim | XDEL @log! {$id})"},
 	{4, DanglingPending, "(XADD @stream $trim $newID $fields | XTRIM @stream $trim)"},
+	{2, DanglingPending | live, "(XADD @stream $roughTrim $newID $fields | XTRIM @stream $roughTrim)"},
+	// What ~ removes depends on the stream's nodes, which a dump or a rewrite may draw anew.
+	{1, 0, "DEL @nodes! *{; XADD $key $newID $fields} ; (XADD $key $roughTrim $newID f v | XTRIM $key $roughTrim)"},
 	{5, DanglingPending, "XDEL @stream {$id}"},
 	{2, 0, "XADD @stream $newID f v ; XSETID $key $newID"},
 	{2, since70, "XADD @stream $newID f v ; XSETID $key $newID [ENTRIESADDED 2000..2999] [MAXDELETEDID $id]"},
@@ -169,6 +172,7 @@ var streamRules = []rule{
 	{4, 0, "XACK @stream $group {$pendingID}"},
 
 	{3, redis88 | DanglingPending, "(XADD @stream $reference $trim $newID $fields | XTRIM @stream $trim $reference)"},
+	{1, redis88 | DanglingPending | live, "XTRIM @stream $roughTrim $reference"},
 	{3, redis88 | DanglingPending, "XDELEX @stream [$reference] IDS #{$id}"},
 	{3, redis88 | DanglingPending, "XACKDEL @stream $group [$reference] IDS #{$pendingID}"},
 	{2, redis88 | noDangling, "(XDELEX @stream (DELREF | ACKED) | XACKDEL @stream $group (DELREF | ACKED)) IDS #{$id}"},

@@ -36,7 +36,8 @@ var phrases = map[string]string{
 	"names":     "(- $lexBound | $lexBound + | $lexBound $lexBound)",
 	"revNames":  "(+ $lexBound | $lexBound - | $lexBound $lexBound)",
 	"limit":     "[LIMIT -1..5 -1..9]",
-	"range":     "($index $index [REV] | $scores BYSCORE $limit | $revScores BYSCORE REV $limit)",
+	"page":      "[LIMIT 0..5 -1..9]", // some servers count a negative offset from the far end of a large set
+	"range":     "($index $index [REV] | $scores BYSCORE $page | $revScores BYSCORE REV $page)",
 	"operands":  "#{@zset | @zset | @zset | @set | @intset}",
 	"weights":   "[WEIGHTS ={1 | 2 | 0.1 | 2.5 | 1e10 | $signedWeight}]",
 
@@ -47,7 +48,8 @@ var phrases = map[string]string{
 	"some":   "[ASC | DESC] [COUNT 1..9 [ANY]]",
 
 	"fields":    "(f $value | f $value g $value | {$member $value})",
-	"trim":      "(MAXLEN (0..12 | 0..150 | = 3..40 | ~ 0..150 [LIMIT 0..200]) | MINID ([=] $liveID | ~ $id [LIMIT 0..200]))",
+	"trim":      "(MAXLEN (0..12 | 0..150 | = 3..40) | MINID [=] $liveID)",
+	"roughTrim": "(MAXLEN ~ 0..150 | MINID ~ $id) [LIMIT 0..200]",
 	"reference": "(KEEPREF | DELREF | ACKED)",
 	"consumer":  "(alice | bob | 7 | $odd)",
 	"claim":     "[RETRYCOUNT 0..9] [FORCE] [JUSTID] [LASTID $id]",
