@@ -1,8 +1,248 @@
 package engine
 
-var zsetHandlers = map[string]handler{}
+import (
+	"math"
+
+	"github.com/rdbkit/rdbkit/internal/scoretext"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+var zsetHandlers = map[string]handler{
+	"zadd":             func(e *Engine, args [][]byte) error { return e.zadd(args, zaddOptions{}) },
+	"zincrby":          func(e *Engine, args [][]byte) error { return e.zadd(args, zaddOptions{increment: true}) },
+	"zrem":             (*Engine).zrem,
+	"zpopmin":          func(e *Engine, args [][]byte) error { return e.zpop(args, false) },
+	"zpopmax":          func(e *Engine, args [][]byte) error { return e.zpop(args, true) },
+	"bzpopmin":         blockingZPop(false),
+	"bzpopmax":         blockingZPop(true),
+	"zmpop":            func(e *Engine, args [][]byte) error { return e.zmpop(args[1:]) },
+	"bzmpop":           afterTimeout(1, func(e *Engine, args [][]byte) error { return e.zmpop(args[2:]) }),
+	"zremrangebyrank":  func(e *Engine, args [][]byte) error { return e.zremRange(args, byRank) },
+	"zremrangebyscore": func(e *Engine, args [][]byte) error { return e.zremRange(args, byScore) },
+	"zremrangebylex":   func(e *Engine, args [][]byte) error { return e.zremRange(args, byName) },
+	"zrangestore":      (*Engine).zrangeStore,
+	"zunionstore":      func(e *Engine, args [][]byte) error { return e.zcombine(args, zunion, true) },
+	"zinterstore":      func(e *Engine, args [][]byte) error { return e.zcombine(args, zintersection, true) },
+	"zdiffstore":       func(e *Engine, args [][]byte) error { return e.zcombine(args, zdifference, false) },
+}
+
+const errScoreNaN Failure = "the resulting score is not a number"
 
 // loadZSet builds a value from the elements of a record. It returns nil if there are none.
 func (e *Engine) loadZSet(each elementSource) (value, error) {
-	return nil, Unknowable("holds a type that cannot be replayed yet")
+	return e.loadZSetRecord(&rdbfile.Record{Encoding: rdbfile.EncodingSkiplist}, each)
+}
+
+// loadZSetRecord builds a value from the elements of a record. It returns nil if there are none.
+func (e *Engine) loadZSetRecord(record *rdbfile.Record, each elementSource) (value, error) {
+	z := &zset{}
+	if record.Encoding == rdbfile.EncodingSkiplist {
+		z.unpack(e)
+	}
+	err := each(func(element *rdbfile.Element) error {
+		if _, found := z.score(element.Name); found {
+			return errRepeatedItem
+		}
+		if z.large == nil && z.count < scoretext.PackedMembers && len(element.Name) <= scoretext.PackedMemberSize {
+			z.insertPacked(scored{element.Name, element.Score}) // -0 stays in a set that was packed already
+		} else {
+			z.put(e, element.Name, element.Score)
+		}
+		return nil
+	})
+	if err != nil || z.len() == 0 {
+		z.release()
+		return nil, err
+	}
+	z.packIfSmall(e)
+	return z, nil
+}
+
+func (e *Engine) packedScore(score float64) float64 {
+	if score != 0 || !math.Signbit(score) {
+		return score
+	}
+	return scoretext.For(e.server).Packed(score)
+}
+
+func (e *Engine) parseScore(text []byte) (float64, error) {
+	score, ok := scoretext.ParsePlain(text)
+	if !ok {
+		if score, ok = scoretext.For(e.server).Parse(text); !ok {
+			return 0, errNotFloat
+		}
+	}
+	return score, nil
+}
+
+// storeZSet gives a key the result of a command, or deletes it if that is empty.
+func (e *Engine) storeZSet(name []byte, z *zset) {
+	if z.len() == 0 {
+		e.remove(name)
+	} else {
+		e.store(name, z)
+	}
+}
+
+func (e *Engine) removeIfEmptyZSet(name []byte, z *zset) {
+	if z.len() == 0 {
+		e.remove(name)
+	}
+}
+
+type zaddOptions struct{ onlyNew, onlyOld, greater, less, increment bool }
+
+// parse reads the options at the start of args, and returns the rest.
+func (o *zaddOptions) parse(args [][]byte) [][]byte {
+	for ; len(args) > 0; args = args[1:] {
+		switch arg := args[0]; {
+		case len(arg) == 0 || arg[0] <= '9':
+			return args
+		case is(arg, "nx"):
+			o.onlyNew = true
+		case is(arg, "xx"):
+			o.onlyOld = true
+		case is(arg, "gt"):
+			o.greater = true
+		case is(arg, "lt"):
+			o.less = true
+		case is(arg, "incr"):
+			o.increment = true
+		case !is(arg, "ch"):
+			return args
+		}
+	}
+	return nil
+}
+
+func (o *zaddOptions) conflict() bool {
+	return o.onlyNew && (o.onlyOld || o.greater || o.less) || o.greater && o.less
+}
+
+func (e *Engine) zadd(args [][]byte, options zaddOptions) error {
+	pairs := options.parse(args[2:])
+	if len(pairs) == 0 || len(pairs)%2 != 0 || options.conflict() || options.increment && len(pairs) > 2 {
+		return errSyntax
+	}
+	items := make([]scored, 0, 8)
+	for ; len(pairs) > 0; pairs = pairs[2:] {
+		score, err := e.parseScore(pairs[0])
+		if err != nil {
+			return err
+		}
+		items = append(items, scored{pairs[1], score})
+	}
+	return e.addScored(args[1], items, options)
+}
+
+func (e *Engine) addScored(name []byte, items []scored, options zaddOptions) error {
+	z, err := lookup[*zset](e, name)
+	if err != nil || z == nil && options.onlyOld {
+		return err
+	}
+	if z == nil {
+		z = &zset{}
+		e.store(name, z)
+	}
+	if len(items) > scoretext.PackedMembers && e.redisSince(7, 2) {
+		z.unpack(e)
+	}
+	for _, item := range items {
+		if options == (zaddOptions{}) {
+			z.put(e, item.member, item.score)
+		} else if err := options.apply(e, z, item); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (o *zaddOptions) apply(e *Engine, z *zset, item scored) error {
+	old, found := z.score(item.member)
+	if found && o.onlyNew || !found && o.onlyOld {
+		return nil
+	}
+	if found && o.increment {
+		if item.score += old; math.IsNaN(item.score) {
+			return errScoreNaN
+		}
+	}
+	if refused := o.greater && item.score <= old || o.less && item.score >= old; !found || !refused {
+		z.put(e, item.member, item.score)
+	}
+	return nil
+}
+
+func (e *Engine) zrem(args [][]byte) error {
+	z, err := lookup[*zset](e, args[1])
+	if z == nil {
+		return err
+	}
+	for _, member := range args[2:] {
+		z.remove(member)
+	}
+	e.removeIfEmptyZSet(args[1], z)
+	return nil
+}
+
+func (e *Engine) zpop(args [][]byte, highest bool) (err error) {
+	count := int64(1)
+	if len(args) > 3 {
+		return errSyntax
+	}
+	if len(args) == 3 {
+		if count, err = parseInt(args[2]); err != nil {
+			return err
+		}
+		if count < 0 && e.redisSince(7, 0) {
+			return errRange
+		}
+	}
+	return e.popScored(args[1:2], highest, max(count, 0))
+}
+
+func blockingZPop(highest bool) handler {
+	return afterTimeout(-1, func(e *Engine, args [][]byte) error { return e.popScored(args[1:len(args)-1], highest, 1) })
+}
+
+// zmpop takes: numkeys key... MIN|MAX [COUNT n].
+func (e *Engine) zmpop(args [][]byte) error {
+	keys, err := parseIntIn(args[0], 1, int64(len(args)-2))
+	if err != nil {
+		return err
+	}
+	side, rest, count := args[1+keys], args[2+keys:], int64(1)
+	if len(rest) == 2 && is(rest[0], "count") {
+		if count, err = parseIntIn(rest[1], 1, math.MaxInt64); err != nil {
+			return err
+		}
+		rest = nil
+	}
+	if len(rest) > 0 || !is(side, "min") && !is(side, "max") {
+		return errSyntax
+	}
+	return e.popScored(args[1:1+keys], is(side, "max"), count)
+}
+
+// popScored pops from the first of the keys that exists.
+func (e *Engine) popScored(names [][]byte, highest bool, count int64) error {
+	for _, name := range names {
+		z, err := lookup[*zset](e, name)
+		if err != nil {
+			return err
+		}
+		if z == nil {
+			continue
+		}
+		switch size := z.len(); {
+		case count >= int64(size):
+			e.remove(name)
+		case highest:
+			z.removeRanks(size-int(count), size)
+		default:
+			z.removeRanks(0, int(count))
+		}
+		break
+	}
+	return nil
 }

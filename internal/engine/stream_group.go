@@ -1,0 +1,293 @@
+package engine
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+const (
+	errNoGroup     Failure = "no such key or consumer group"
+	errGroupExists Failure = "the consumer group already exists"
+)
+
+type streamGroup struct {
+	lastID      streamID
+	entriesRead int64 // -1 where it is not known
+	pending     ranked[pendingEntry]
+	consumers   map[string]*consumer
+	releases    uint64 // how often XNACK has released an entry
+}
+
+type pendingEntry struct {
+	id      streamID
+	time    int64
+	count   uint64
+	owner   *consumer // nil once released
+	release uint64    // then its place in the order of release
+}
+
+// pendingSize is about what a pending entry takes in memory.
+const pendingSize = 80
+
+type consumer struct {
+	seen, active int64
+	pending      ranked[streamID]
+}
+
+func (c *consumer) rankOf(id streamID) int {
+	_, rank := c.pending.search(func(other *streamID) bool { return !idBefore(*other, id) })
+	return rank
+}
+
+// giveTo changes the owner, who may be nil.
+func (p *pendingEntry) giveTo(owner *consumer) {
+	if p.owner == owner {
+		return
+	}
+	if p.owner != nil {
+		p.owner.pending.remove(p.owner.rankOf(p.id))
+	}
+	if p.owner = owner; owner != nil {
+		owner.pending.insert(owner.rankOf(p.id), p.id)
+	}
+}
+
+// seek returns the first pending entry at or after an ID, or nil, and its rank.
+func (g *streamGroup) seek(id streamID) (*pendingEntry, int) {
+	return g.pending.search(func(p *pendingEntry) bool { return !idBefore(p.id, id) })
+}
+
+// find returns a pending entry or nil. It holds until another is added or removed.
+func (g *streamGroup) find(id streamID) *pendingEntry {
+	if p, _ := g.seek(id); p != nil && p.id == id {
+		return p
+	}
+	return nil
+}
+
+// ensure returns a pending entry, which has no owner if it is new.
+func (g *streamGroup) ensure(e *Engine, id streamID) *pendingEntry {
+	p, rank := g.seek(id)
+	if p != nil && p.id == id {
+		return p
+	}
+	e.reserve(pendingSize)
+	g.pending.insert(rank, pendingEntry{id: id})
+	return g.pending.at(rank)
+}
+
+// acknowledge removes a pending entry, and reports whether it was there.
+func (g *streamGroup) acknowledge(id streamID) bool {
+	p, rank := g.seek(id)
+	if p == nil || p.id != id {
+		return false
+	}
+	p.giveTo(nil)
+	g.pending.remove(rank)
+	return true
+}
+
+func (g *streamGroup) setFree(p *pendingEntry) {
+	p.giveTo(nil)
+	g.releases++
+	p.time, p.release = 0, g.releases
+}
+
+// meet returns a consumer, who is created if need be, and notes that it was seen.
+func (g *streamGroup) meet(name []byte, now int64) *consumer {
+	c := g.consumers[string(name)]
+	if c == nil {
+		c = &consumer{active: -1}
+		g.consumers[string(name)] = c
+	}
+	c.seen = now
+	return c
+}
+
+func (g *streamGroup) removeConsumer(name []byte) {
+	c := g.consumers[string(name)]
+	for c != nil && c.pending.count > 0 {
+		g.acknowledge(c.pending.last())
+	}
+	delete(g.consumers, string(name))
+}
+
+func (s *stream) addGroup(name []byte, lastID streamID, entriesRead int64) *streamGroup {
+	if s.groups == nil {
+		s.groups = map[string]*streamGroup{}
+	}
+	g := &streamGroup{lastID: lastID, entriesRead: entriesRead, consumers: map[string]*consumer{}}
+	s.groups[string(name)] = g
+	return g
+}
+
+func (s *stream) importGroup(e *Engine, from *rdbfile.StreamGroup) {
+	g := s.addGroup(from.Name, from.LastID, from.EntriesRead)
+	owners := make([]*consumer, len(from.Consumers))
+	for i, c := range from.Consumers {
+		owners[i] = g.meet(c.Name, c.SeenTime)
+		owners[i].active = c.ActiveTime
+	}
+	for _, entry := range from.Pending {
+		p := g.ensure(e, entry.ID)
+		p.time, p.count = entry.DeliveryTime, entry.DeliveryCount
+		if entry.Consumer >= 0 && entry.Consumer < len(owners) {
+			p.giveTo(owners[entry.Consumer])
+		}
+	}
+	for _, id := range from.Released {
+		if p := g.find(id); p != nil {
+			g.setFree(p)
+		}
+	}
+}
+
+// export returns the group as a cursor gives it; with oneTime, active times are the seen times.
+func (g *streamGroup) export(name string, oneTime bool) *rdbfile.StreamGroup {
+	out := &rdbfile.StreamGroup{Name: []byte(name), LastID: g.lastID, EntriesRead: g.entriesRead}
+	numbers := map[*consumer]int{nil: -1}
+	for i, name := range slices.Sorted(maps.Keys(g.consumers)) {
+		c := g.consumers[name]
+		numbers[c] = i
+		out.Consumers = append(out.Consumers, rdbfile.Consumer{Name: []byte(name), SeenTime: c.seen, ActiveTime: c.active})
+		if oneTime {
+			out.Consumers[i].ActiveTime = c.seen
+		}
+	}
+	var released []*pendingEntry
+	out.Pending = slices.Grow(out.Pending, g.pending.count)
+	for p := range g.pending.from(0) {
+		out.Pending = append(out.Pending, rdbfile.PendingEntry{ID: p.id, DeliveryTime: p.time, DeliveryCount: p.count, Consumer: numbers[p.owner]})
+		if p.owner == nil && p.release != 0 {
+			released = append(released, p)
+		}
+	}
+	slices.SortFunc(released, func(a, b *pendingEntry) int { return cmp.Compare(a.release, b.release) })
+	for _, p := range released {
+		out.Released = append(out.Released, p.id)
+	}
+	return out
+}
+
+// findGroup returns a nil group, and no error, if it or the key is missing.
+func (e *Engine) findGroup(key, name []byte) (*stream, *streamGroup, error) {
+	s, err := lookup[*stream](e, key)
+	if s == nil {
+		return nil, nil, err
+	}
+	return s, s.groups[string(name)], nil
+}
+
+func (e *Engine) needGroup(key, name []byte) (*stream, *streamGroup, error) {
+	s, g, err := e.findGroup(key, name)
+	if g == nil && err == nil {
+		err = errNoGroup
+	}
+	return s, g, err
+}
+
+func (e *Engine) xgroup(args [][]byte) error {
+	switch verb := args[1]; {
+	case is(verb, "help"):
+		return nil
+	case is(verb, "create") && len(args) >= 5 && len(args) <= 8:
+		return e.createGroup(args)
+	case is(verb, "setid") && (len(args) == 5 || len(args) == 7):
+		return e.setGroupID(args)
+	case is(verb, "destroy") && len(args) == 4:
+		s, err := lookup[*stream](e, args[2])
+		if s == nil {
+			return cmp.Or[error](err, errNoKey)
+		}
+		delete(s.groups, string(args[3]))
+		return nil
+	case len(args) != 5 || !is(verb, "createconsumer") && !is(verb, "delconsumer"):
+		return errSyntax
+	}
+	_, g, err := e.needGroup(args[2], args[3])
+	switch {
+	case err != nil:
+	case is(args[1], "delconsumer"):
+		g.removeConsumer(args[4])
+	case g.consumers[string(args[4])] == nil:
+		g.meet(args[4], e.now)
+	}
+	return err
+}
+
+func (e *Engine) parseGroupOptions(args [][]byte) (makeStream bool, entriesRead int64, err error) {
+	if len(args) > 1 && !e.redisSince(7, 0) {
+		return false, 0, errSyntax
+	}
+	for entriesRead = -1; len(args) > 0 && err == nil; args = args[1:] {
+		switch {
+		case is(args[0], "mkstream"):
+			makeStream = true
+		case is(args[0], "entriesread") && len(args) >= 2:
+			entriesRead, err = parseIntIn(args[1], -1, math.MaxInt64)
+			args = args[1:]
+		default:
+			err = errSyntax
+		}
+	}
+	return makeStream, entriesRead, err
+}
+
+// boundEntriesRead lowers a count that is above the entries ever added, where the server does.
+func (e *Engine) boundEntriesRead(s *stream, entriesRead int64) int64 {
+	if e.redisSince(8, 2) && entriesRead >= 0 && uint64(entriesRead) > s.info.EntriesAdded {
+		return int64(s.info.EntriesAdded)
+	}
+	return entriesRead
+}
+
+func (e *Engine) createGroup(args [][]byte) error {
+	makeStream, entriesRead, err := e.parseGroupOptions(args[5:])
+	if err != nil {
+		return err
+	}
+	s, existing, err := e.findGroup(args[2], args[3])
+	if err != nil || s == nil && !makeStream {
+		return cmp.Or[error](err, errNoKey)
+	}
+	var id streamID
+	if string(args[4]) != "$" {
+		if id, err = parseStreamID(args[4]); err != nil {
+			return err
+		}
+	} else if s != nil {
+		id = s.info.LastID
+	}
+	if existing != nil {
+		return errGroupExists
+	}
+	if s == nil {
+		s = e.newStream()
+		e.store(args[2], s)
+	}
+	s.addGroup(args[3], id, e.boundEntriesRead(s, entriesRead))
+	return nil
+}
+
+func (e *Engine) setGroupID(args [][]byte) error {
+	makeStream, entriesRead, err := e.parseGroupOptions(args[5:])
+	if err != nil || makeStream {
+		return cmp.Or[error](err, errSyntax)
+	}
+	s, g, err := e.needGroup(args[2], args[3])
+	if err != nil {
+		return err
+	}
+	id := s.info.LastID
+	if string(args[4]) != "$" {
+		if id, err = parseStreamBound(args[4]); err != nil {
+			return err
+		}
+	}
+	g.lastID, g.entriesRead = id, e.boundEntriesRead(s, entriesRead)
+	return nil
+}

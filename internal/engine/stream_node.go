@@ -1,0 +1,181 @@
+package engine
+
+import (
+	"encoding/binary"
+	"math/bits"
+	"slices"
+)
+
+// A streamNode holds the entries that one of the server's listpacks would, so that
+// trimming with ~ removes the same ones. Its data is the first entry's field
+// names as packed items, and then for each entry:
+//
+//	flags u8 | milliseconds past base, uvarint | sequence, uvarint | body, as a packed item
+//
+// The body is packed items: fields and values, or values alone with entrySameFields.
+type streamNode struct {
+	base, last   streamID // of the first and last entries, though they may be deleted
+	data         []byte
+	namesEnd     int
+	head         int // where the first live entry starts
+	live, total  int
+	listpackSize int
+}
+
+// The defaults of stream-node-max-entries and stream-node-max-bytes.
+const (
+	mostNodeEntries = 100
+	mostNodeBytes   = 4096
+)
+
+const (
+	entryDeleted = 1 << iota
+	entrySameFields
+)
+
+type streamEntry struct {
+	id         streamID
+	start, end int // in the node's data
+	body       []byte
+}
+
+func appendItem(packed, item []byte) []byte {
+	return append(binary.AppendUvarint(packed, uint64(len(item))), item...)
+}
+
+func newStreamNode(id streamID, fields [][]byte) *streamNode {
+	const frame = 7 + 3*2 // the listpack's own bytes; two counts and the zero after the names
+	n := &streamNode{base: id, listpackSize: frame + listpackIntSize(int64(len(fields)/2))}
+	for i := 0; i < len(fields); i += 2 {
+		n.data = appendItem(n.data, fields[i])
+		n.listpackSize += listpackSize(fields[i])
+	}
+	n.namesEnd, n.head = len(n.data), len(n.data)
+	return n
+}
+
+func (n *streamNode) hasRoom(fields [][]byte) bool {
+	size := n.listpackSize
+	for _, part := range fields {
+		size += len(part)
+	}
+	return size < mostNodeBytes && n.total < mostNodeEntries
+}
+
+func (n *streamNode) sharesNames(fields [][]byte) bool {
+	names := n.data[:n.namesEnd]
+	for ; len(fields) > 0 && len(names) > 0; fields = fields[2:] {
+		var name []byte
+		if name, names = nextItem(names); string(name) != string(fields[0]) {
+			return false
+		}
+	}
+	return len(fields) == 0 && len(names) == 0
+}
+
+func (n *streamNode) add(id streamID, fields [][]byte) {
+	flags, first, step := byte(entrySameFields), 1, 2
+	elements := 3 + len(fields)/2
+	if !n.sharesNames(fields) {
+		flags, first, step, elements = 0, 0, 1, 4+len(fields)
+		n.listpackSize += listpackIntSize(int64(len(fields) / 2))
+	}
+	n.listpackSize += 2 + listpackIntSize(int64(id.Millis-n.base.Millis)) + listpackIntSize(int64(id.Seq-n.base.Seq)) +
+		listpackIntSize(int64(elements))
+	bodySize := 0
+	for i := first; i < len(fields); i += step {
+		bodySize += itemSize(fields[i])
+		n.listpackSize += listpackSize(fields[i])
+	}
+	n.data = binary.AppendUvarint(append(n.data, flags), id.Millis-n.base.Millis)
+	n.data = binary.AppendUvarint(binary.AppendUvarint(n.data, id.Seq), uint64(bodySize))
+	n.data = slices.Grow(n.data, bodySize)
+	for i := first; i < len(fields); i += step {
+		n.data = appendItem(n.data, fields[i])
+	}
+	n.last, n.live, n.total = id, n.live+1, n.total+1
+}
+
+// seal gives back the spare room of a node that is full.
+func (n *streamNode) seal() {
+	if cap(n.data)-len(n.data) > len(n.data)/8 {
+		n.data = slices.Clone(n.data)
+	}
+}
+
+// liveFrom returns the first live entry that starts at or after an offset.
+func (n *streamNode) liveFrom(offset int) (entry streamEntry, ok bool) {
+	for offset < len(n.data) {
+		millis, millisSize := binary.Uvarint(n.data[offset+1:])
+		seq, seqSize := binary.Uvarint(n.data[offset+1+millisSize:])
+		body, rest := nextItem(n.data[offset+1+millisSize+seqSize:])
+		end := len(n.data) - len(rest)
+		if n.data[offset]&entryDeleted == 0 {
+			return streamEntry{streamID{Millis: n.base.Millis + millis, Seq: seq}, offset, end, body}, true
+		}
+		offset = end
+	}
+	return entry, false
+}
+
+// entries yields the live entries. The current one may be deleted meanwhile.
+func (n *streamNode) entries(yield func(streamEntry) bool) {
+	for entry, ok := n.liveFrom(n.head); ok && yield(entry); {
+		entry, ok = n.liveFrom(entry.end)
+	}
+}
+
+func (n *streamNode) delete(entry streamEntry) {
+	n.data[entry.start] |= entryDeleted
+	n.live--
+	if entry.start == n.head {
+		n.head = len(n.data)
+		if next, ok := n.liveFrom(entry.end); ok {
+			n.head = next.start
+		}
+	}
+}
+
+func (n *streamNode) appendFields(fields [][]byte, entry streamEntry) [][]byte {
+	var names, item []byte
+	if n.data[entry.start]&entrySameFields != 0 {
+		names = n.data[:n.namesEnd]
+	}
+	for body := entry.body; len(body) > 0; {
+		if len(names) > 0 {
+			item, names = nextItem(names)
+			fields = append(fields, item)
+		}
+		item, body = nextItem(body)
+		fields = append(fields, item)
+	}
+	return fields
+}
+
+// listpackSize returns the bytes that a string takes in a listpack, back-length
+// included. It need be exact only for what fits in a node.
+func listpackSize(text []byte) int {
+	if n, err := parseInt(text); err == nil {
+		return listpackIntSize(n)
+	}
+	switch size := len(text); {
+	case size < 64:
+		return size + 2
+	case size < 126:
+		return size + 3
+	default:
+		return size + 4
+	}
+}
+
+func listpackIntSize(n int64) int {
+	switch width := 1 + bits.Len64(uint64(n^n>>63)); {
+	case n >= 0 && n < 128:
+		return 2
+	case width <= 13:
+		return 3
+	case width <= 32:
+		return 2 + (width+7)/8
+	}
+	return 10
+}

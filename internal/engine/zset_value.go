@@ -1,0 +1,340 @@
+package engine
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"iter"
+	"math"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/scoretext"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// A zset is packed exactly when the server's would be, since that decides
+// whether a score of -0 keeps its sign.
+type zset struct {
+	packed []byte // by rank: score f64 | member, as a packed item
+	count  int    // of the packed members
+	large  *largeZSet
+}
+
+// A largeZSet maps members to scores. Most logs only add and remove by name, so
+// the order is built when a command first needs it, and kept up from then on.
+type largeZSet struct {
+	members dict
+	order   *ranked[scoredRef]
+}
+
+type scoredRef struct {
+	score float64
+	cell  ref
+}
+
+// A scored is a member, which is lent, and its score.
+type scored struct {
+	member []byte
+	score  float64
+}
+
+const scoreSize = 8
+
+func (a scored) compare(b scored) int {
+	if order := cmp.Compare(a.score, b.score); order != 0 {
+		return order
+	}
+	return bytes.Compare(a.member, b.member)
+}
+
+func getScore(from []byte) float64 { return math.Float64frombits(binary.LittleEndian.Uint64(from)) }
+
+func putScore(to []byte, score float64) { binary.LittleEndian.PutUint64(to, math.Float64bits(score)) }
+
+func nextScored(packed []byte) (item scored, rest []byte) {
+	item.member, rest = nextItem(packed[scoreSize:])
+	item.score = getScore(packed)
+	return item, rest
+}
+
+func (e *Engine) newLargeZSet() *zset { return &zset{large: &largeZSet{members: e.newDict()}} }
+
+// len is 0 for a nil zset.
+func (z *zset) len() int {
+	switch {
+	case z == nil:
+		return 0
+	case z.large != nil:
+		return z.large.members.count
+	}
+	return z.count
+}
+
+func (z *zset) score(member []byte) (float64, bool) {
+	if z.large != nil {
+		if c := z.large.members.find(member).cell; c != nil {
+			return getScore(c.value()), true
+		}
+	} else if start, end := z.findPacked(member); end != 0 {
+		return getScore(z.packed[start:]), true
+	}
+	return 0, false
+}
+
+// findPacked returns where a member lies with its score; end is 0 if it is absent.
+func (z *zset) findPacked(member []byte) (start, end int) {
+	for rest := z.packed; len(rest) > 0; {
+		name, after := nextItem(rest[scoreSize:])
+		if string(name) == string(member) {
+			return len(z.packed) - len(rest), len(z.packed) - len(after)
+		}
+		rest = after
+	}
+	return 0, 0
+}
+
+// put adds a member or changes its score. An equal score, such as -0 for 0, is no change.
+func (z *zset) put(e *Engine, member []byte, score float64) {
+	if z.large == nil {
+		if start, end := z.findPacked(member); end != 0 {
+			if getScore(z.packed[start:]) == score {
+				return
+			}
+			z.packed, z.count = slices.Delete(z.packed, start, end), z.count-1
+		}
+		if z.count < scoretext.PackedMembers && len(member) <= scoretext.PackedMemberSize {
+			z.insertPacked(scored{member, e.packedScore(score)})
+			return
+		}
+		z.unpack(e)
+	}
+	z.large.put(member, score)
+}
+
+func (z *zset) insertPacked(item scored) {
+	rest := z.packed
+	for len(rest) > 0 {
+		other, after := nextScored(rest)
+		if other.compare(item) > 0 {
+			break
+		}
+		rest = after
+	}
+	start, size := len(z.packed)-len(rest), scoreSize+itemSize(item.member)
+	if need := len(z.packed) + size; need > cap(z.packed) {
+		z.packed = append(slices.Grow([]byte(nil), need+need/4), z.packed...)
+	}
+	z.packed = z.packed[:len(z.packed)+size]
+	copy(z.packed[start+size:], z.packed[start:])
+	putScore(z.packed[start:], item.score)
+	putItem(z.packed[start+scoreSize:], item.member)
+	z.count++
+}
+
+func (z *zset) unpack(e *Engine) {
+	if z.large != nil {
+		return
+	}
+	large := e.newLargeZSet()
+	for item := range z.all {
+		large.large.put(item.member, item.score)
+	}
+	*z = *large
+}
+
+// packIfSmall is what a server does with a sorted set that it has computed.
+func (z *zset) packIfSmall(e *Engine) {
+	if z.large == nil || z.len() > scoretext.PackedMembers {
+		return
+	}
+	var small zset
+	for item := range z.all {
+		if len(item.member) > scoretext.PackedMemberSize {
+			return
+		}
+		small.insertPacked(scored{item.member, e.packedScore(item.score)})
+	}
+	z.release()
+	*z = small
+}
+
+func (z *zset) remove(member []byte) {
+	if z.large == nil {
+		if start, end := z.findPacked(member); end != 0 {
+			z.packed, z.count = slices.Delete(z.packed, start, end), z.count-1
+		}
+	} else if at := z.large.members.find(member); at.found() {
+		z.large.unlist(at.cell)
+		at.remove()
+	}
+}
+
+// removeRanks removes the members from one rank up to but without another.
+func (z *zset) removeRanks(from, to int) {
+	if z.large == nil {
+		z.packed, z.count = slices.Delete(z.packed, z.offsetOf(from), z.offsetOf(to)), z.count-(to-from)
+		return
+	}
+	for rank := to - 1; rank >= from; rank-- {
+		order := z.large.ordered()
+		at := z.large.members.find(z.large.resolve(order.at(rank)).member)
+		order.remove(rank)
+		at.remove()
+	}
+}
+
+func (z *zset) offsetOf(rank int) int {
+	rest := z.packed
+	for range rank {
+		_, rest = nextScored(rest)
+	}
+	return len(z.packed) - len(rest)
+}
+
+// search returns the rank of the first member that is reached, or the length.
+func (z *zset) search(reached func(scored) bool) (rank int) {
+	if z.large != nil {
+		_, rank = z.large.ordered().search(func(r *scoredRef) bool { return reached(z.large.resolve(r)) })
+		return rank
+	}
+	for item := range z.all {
+		if reached(item) {
+			break
+		}
+		rank++
+	}
+	return rank
+}
+
+// all yields the members in no particular order, but by rank if they are packed.
+func (z *zset) all(yield func(scored) bool) {
+	if z.large == nil {
+		z.from(0)(yield)
+		return
+	}
+	for _, r := range z.large.members.refs() {
+		if c := z.large.members.arena.cell(r); !yield(scored{c.name(), getScore(c.value())}) {
+			return
+		}
+	}
+}
+
+// from yields the members from a rank on.
+func (z *zset) from(rank int) iter.Seq[scored] {
+	return func(yield func(scored) bool) {
+		if z.large != nil {
+			z.large.ordered().from(rank)(func(r *scoredRef) bool { return yield(z.large.resolve(r)) })
+			return
+		}
+		for rest := z.packed[z.offsetOf(rank):]; len(rest) > 0; {
+			var item scored
+			if item, rest = nextScored(rest); !yield(item) {
+				return
+			}
+		}
+	}
+}
+
+func (l *largeZSet) resolve(r *scoredRef) scored {
+	return scored{l.members.arena.cell(r.cell).name(), r.score}
+}
+
+func (l *largeZSet) put(member []byte, score float64) {
+	at := l.members.find(member)
+	if at.found() {
+		if getScore(at.cell.value()) == score {
+			return
+		}
+		l.unlist(at.cell)
+	}
+	putScore(at.resize(scoreSize), score)
+	if l.order != nil {
+		l.order.insert(l.rankOf(scored{member, score}), scoredRef{score, at.ref()})
+	}
+}
+
+func (l *largeZSet) unlist(c cell) {
+	if l.order != nil {
+		l.order.remove(l.rankOf(scored{c.name(), getScore(c.value())}))
+	}
+}
+
+func (l *largeZSet) rankOf(item scored) int {
+	_, rank := l.order.search(func(r *scoredRef) bool {
+		return r.score > item.score || !(r.score < item.score) && l.resolve(r).compare(item) >= 0
+	})
+	return rank
+}
+
+func (l *largeZSet) sorted() []scoredRef {
+	l.members.arena.budget.reserve(int64(l.members.count) * 16)
+	all := make([]scoredRef, 0, l.members.count)
+	for _, slot := range l.members.slots {
+		if r := ref(slot & refMask); slot != 0 {
+			all = append(all, scoredRef{getScore(l.members.arena.cell(r).value()), r})
+		}
+	}
+	slices.SortFunc(all, func(a, b scoredRef) int {
+		switch {
+		case a.score < b.score:
+			return -1
+		case a.score > b.score:
+			return 1
+		}
+		return l.resolve(&a).compare(l.resolve(&b))
+	})
+	return all
+}
+
+func (l *largeZSet) ordered() *ranked[scoredRef] {
+	if l.order == nil {
+		l.members.arena.budget.reserve(int64(l.members.count) * 16)
+		l.order = &ranked[scoredRef]{}
+		for _, r := range l.sorted() {
+			l.order.push(r)
+		}
+	}
+	return l.order
+}
+
+func (z *zset) describe(record *rdbfile.Record) {
+	record.Type, record.Len, record.Encoding = rdbfile.TypeZSet, int64(z.len()), rdbfile.EncodingListpack
+	if z.large != nil {
+		record.Encoding = rdbfile.EncodingSkiplist
+	}
+}
+
+func (z *zset) elements() nextElement {
+	packed := z.packed
+	var sorted []scoredRef
+	if z.large != nil {
+		sorted = z.large.sorted()
+	}
+	return func(element *rdbfile.Element) bool {
+		var item scored
+		switch {
+		case len(packed) > 0:
+			item, packed = nextScored(packed)
+		case len(sorted) > 0:
+			item, sorted = z.large.resolve(&sorted[0]), sorted[1:]
+		default:
+			return false
+		}
+		element.Name, element.Score = item.member, item.score
+		return true
+	}
+}
+
+func (z *zset) clone(e *Engine) value {
+	if z.large != nil {
+		return &zset{large: &largeZSet{members: z.large.members.clone()}}
+	}
+	e.reserve(int64(len(z.packed)))
+	return &zset{packed: slices.Clone(z.packed), count: z.count}
+}
+
+func (z *zset) release() {
+	if z.large != nil {
+		z.large.members.release()
+	}
+}
