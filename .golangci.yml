@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [servers]
+  build-tags: [servers, promtool]
 
 linters:
   default: standard
@@ -10,7 +10,7 @@ linters:
     depguard:
       rules:
         flags:
-          files: ["!**/cmd/*.go"]
+          files: ["!**/cmd/**"]
           deny:
             - {pkg: github.com/spf13, desc: cobra and viper belong in cmd}
         terminal:
@@ -24,7 +24,7 @@ linters:
           deny:
             - {pkg: github.com/rdbkit/rdbkit/cmd, desc: imports point down}
         jobs:
-          files: ["!**/cmd/*.go", "!**/internal/render/**", "!$test"]
+          files: ["!**/cmd/**", "!**/internal/render/**", "!$test"]
           deny:
             - {pkg: github.com/rdbkit/rdbkit/internal/render, desc: a job returns its result and cmd renders it}
     nolintlint:

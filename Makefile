@@ -2,11 +2,16 @@
 
 export CGO_ENABLED := 0
 
-VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+# A package's version must begin with a digit. Before the first tag, the number
+# of commits orders the builds.
+VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null || \
+	git log -1 --format="v0.0.0-$$(git rev-list --count HEAD 2>/dev/null).g%h" 2>/dev/null || echo v0.0.0)
 STAMP := -X github.com/rdbkit/rdbkit/cmd.version=$(VERSION)
 FUZZTIME ?= 30s
+PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64 windows-amd64 windows-arm64
+NFPM ?= go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.45.2
 
-.PHONY: rdbkit test test-servers test-race lint fuzz bench fixtures clean
+.PHONY: rdbkit test test-servers test-race test-alerts lint fuzz bench fixtures docs dist clean
 
 rdbkit:
 	go build -ldflags '$(STAMP)' -o $@ .
@@ -20,6 +25,9 @@ test-servers:
 
 test-race:
 	CGO_ENABLED=1 go test -race -timeout 60m $(TESTFLAGS) ./...
+
+test-alerts:
+	go test -tags promtool -run '^TestAlerts' -count 1 $(TESTFLAGS) ./docs
 
 lint:
 	golangci-lint run ./...
@@ -38,6 +46,22 @@ bench: rdbkit
 
 fixtures:
 	go run ./internal/fixture/makefixtures testdata
+
+docs:
+	go run ./cmd/manual reference docs/commands.md
+
+dist:
+	rm -rf dist
+	go run ./cmd/manual share dist/share
+	@set -e; for platform in $(PLATFORMS); do \
+		os=$${platform%-*} arch=$${platform#*-}; \
+		echo "building $$platform"; \
+		GOOS=$$os GOARCH=$$arch go build -trimpath -ldflags '-s -w $(STAMP)' \
+			-o dist/rdbkit-$$platform$$(GOOS=$$os go env GOEXE) .; \
+		[ $$os != linux ] || for packager in deb rpm; do \
+			PACKAGE_ARCH=$$arch PACKAGE_VERSION=$(VERSION) $(NFPM) package -f packaging/nfpm.yaml -p $$packager -t dist; \
+		done; \
+	done
 
 clean:
 	rm -rf rdbkit dist .cache

@@ -1,0 +1,92 @@
+// Manual writes what is generated from the tree of commands.
+//
+//	go run ./cmd/manual reference docs/commands.md
+//	go run ./cmd/manual share dist/share      # man pages and shell completions
+package main
+
+import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/rdbkit/rdbkit/cmd"
+)
+
+func main() {
+	err := errors.New("usage: manual reference FILE | manual share FOLDER")
+	if len(os.Args) == 3 && os.Args[1] == "reference" {
+		err = os.WriteFile(os.Args[2], reference(pages()), 0o644)
+	} else if len(os.Args) == 3 && os.Args[1] == "share" {
+		err = writeShare(os.Args[2])
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+}
+
+// A page is the help of one command. The first page is the program's own.
+type page struct {
+	name, summary string
+	usage         string
+	description   string
+	flags         string
+	examples      string
+}
+
+func pages() []page {
+	root := cmd.Tree()
+	root.InitDefaultVersionFlag()
+	all := []page{pageOf(root)}
+	all[0].usage = "rdbkit COMMAND [flags]"
+	for _, command := range root.Commands() {
+		if command.IsAvailableCommand() {
+			all = append(all, pageOf(command))
+		}
+	}
+	return all
+}
+
+func pageOf(command *cobra.Command) page {
+	return page{
+		name:        command.CommandPath(),
+		summary:     command.Short,
+		usage:       command.UseLine(),
+		description: strings.TrimSpace(command.Long),
+		flags:       strings.TrimRight(command.NonInheritedFlags().FlagUsagesWrapped(100), "\n"),
+		examples:    strings.TrimRight(command.Example, "\n"),
+	}
+}
+
+// slug names a page's file and anchor, as in rdbkit-check.
+func (p page) slug() string { return strings.ReplaceAll(p.name, " ", "-") }
+
+func writeShare(folder string) error {
+	root := cmd.Tree()
+	var bash, zsh, fish, powerShell bytes.Buffer
+	err := errors.Join(root.GenBashCompletionV2(&bash, true), root.GenZshCompletion(&zsh),
+		root.GenFishCompletion(&fish, true), root.GenPowerShellCompletionWithDesc(&powerShell))
+	files := map[string]*bytes.Buffer{
+		"completions/rdbkit.bash": &bash, "completions/_rdbkit": &zsh,
+		"completions/rdbkit.fish": &fish, "completions/rdbkit.ps1": &powerShell,
+	}
+	all := pages()
+	for _, p := range all {
+		compressed := new(bytes.Buffer)
+		w := gzip.NewWriter(compressed)
+		_, writeErr := w.Write(manPage(p, all))
+		err = errors.Join(err, writeErr, w.Close())
+		files["man/"+p.slug()+".1.gz"] = compressed
+	}
+	for name, content := range files {
+		path := filepath.Join(folder, name)
+		err = errors.Join(err, os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, content.Bytes(), 0o644))
+	}
+	return err
+}
