@@ -1,0 +1,227 @@
+package undo
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/rdbkit/rdbkit/internal/atomicfile"
+	"github.com/rdbkit/rdbkit/internal/disk"
+	"github.com/rdbkit/rdbkit/internal/patch"
+)
+
+// A Change is what is about to be done to one file.
+type Change struct {
+	Path     string
+	Original *io.SectionReader // nil if the file does not exist yet
+	Edits    *patch.List
+}
+
+// SaveCut saves what is needed to undo cutting the file at path to size bytes,
+// and returns the record's path. Call it before the cut.
+func SaveCut(ctx context.Context, path string, size int64) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil {
+		return "", err
+	}
+	cut := patch.Of(patch.Edit{Offset: size, Remove: info.Size() - size})
+	return Save(ctx, "", path, []Change{{path, io.NewSectionReader(file, 0, info.Size()), cut}})
+}
+
+// Save writes the record of changes to files of one folder, and returns its path.
+// It goes into dir, or if that is "", beside the files. It belongs to the owner
+// of the file at like, and nobody else can read it.
+func Save(ctx context.Context, dir, like string, changes []Change) (string, error) {
+	folder := filepath.Dir(changes[0].Path)
+	head, err := describe(ctx, folder, changes)
+	if err != nil {
+		return "", err
+	}
+	store := storeFor(folder, dir)
+	if err := makeStore(ctx, store, like); err != nil {
+		return "", err
+	}
+	// Repairs of other files in the folder may be taking numbers too.
+	for {
+		numbers, err := numbersIn(store)
+		if err != nil {
+			return "", err
+		}
+		next := 1
+		if len(numbers) > 0 {
+			next = numbers[len(numbers)-1] + 1
+		}
+		path := recordPath(store, next)
+		if err := write(ctx, path, like, head, changes); err == nil {
+			return path, nil
+		} else if !errors.Is(err, fs.ErrExist) {
+			Discard(ctx, path)
+			return "", err
+		}
+	}
+}
+
+// Discard removes a record that is of no use, and the default folder with its last one.
+func Discard(ctx context.Context, path string) {
+	// One that stays is harmless: Restore finds nothing to do.
+	_ = disk.Remove(ctx, path)
+	if store := filepath.Dir(path); filepath.Base(store) == DirName {
+		_ = disk.Remove(ctx, store)
+	}
+}
+
+func describe(ctx context.Context, folder string, changes []Change) (header, error) {
+	absolute, err := resolve(folder)
+	if err != nil {
+		return header{}, err
+	}
+	head := header{Format: formatName, Version: version, Time: time.Now().UTC(), Folder: []byte(absolute)}
+	for _, c := range changes {
+		e := entry{Name: []byte(filepath.Base(c.Path))}
+		var before digest
+		if e.After, err = StateOf(ctx, c.Edits.Reader(io.TeeReader(c.section(0, c.size()), &before))); err != nil {
+			return header{}, err
+		}
+		if c.Original != nil {
+			e.Before = before.state()
+		}
+		head.Files = append(head.Files, e)
+	}
+	return head, nil
+}
+
+func (c Change) size() int64 {
+	if c.Original == nil {
+		return 0
+	}
+	return c.Original.Size()
+}
+
+func (c Change) section(offset, size int64) io.Reader {
+	if size == 0 {
+		return bytes.NewReader(nil)
+	}
+	return io.NewSectionReader(c.Original, offset, size)
+}
+
+func makeStore(ctx context.Context, store, like string) error {
+	err := disk.Mkdir(ctx, store, 0o700)
+	if parent := filepath.Dir(store); errors.Is(err, fs.ErrNotExist) && parent != store {
+		if err = makeStore(ctx, parent, like); err == nil {
+			err = disk.Mkdir(ctx, store, 0o700)
+		}
+	}
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	// The data's owner must be able to add the next record, whoever made the first.
+	model, err := os.Stat(like)
+	if err == nil {
+		err = disk.Chown(ctx, store, model)
+	}
+	if err != nil && !errors.Is(err, fs.ErrPermission) {
+		return err
+	}
+	return disk.SyncDir(ctx, filepath.Dir(store))
+}
+
+func write(ctx context.Context, path, like string, head header, changes []Change) error {
+	out, err := atomicfile.Create(ctx, path, atomicfile.Options{Like: like})
+	if err != nil {
+		return err
+	}
+	defer out.Abort()
+	info, err := os.Stat(out.TempPath())
+	if err != nil {
+		return err
+	}
+	if err := disk.Chmod(ctx, out.TempPath(), info.Mode().Perm()&0o600); err != nil {
+		return err
+	}
+	e := encoder{out: bufio.NewWriterSize(out, bufferSize), buffer: make([]byte, bufferSize)}
+	if err := json.NewEncoder(e.out).Encode(head); err != nil {
+		return err
+	}
+	for _, c := range changes {
+		if err := e.program(c); err != nil {
+			return err
+		}
+	}
+	if err := e.out.Flush(); err != nil {
+		return err
+	}
+	return out.Commit()
+}
+
+// An encoder writes instructions. A failed write sticks to out, and is met by its Flush.
+type encoder struct {
+	out    *bufio.Writer
+	buffer []byte
+	zeros  int64 // not yet written
+}
+
+func (e *encoder) program(c Change) error {
+	var end int64
+	err := c.Edits.Each(func(edit patch.Edit) error {
+		e.instruction(opKeep, edit.Offset-end)
+		e.instruction(opSkip, int64(len(edit.Insert)))
+		end = edit.End()
+		return e.removed(c.Original, edit.Offset, end)
+	})
+	e.instruction(opKeep, c.size()-end)
+	_ = e.out.WriteByte(opEnd)
+	return err
+}
+
+func (e *encoder) instruction(op byte, count int64) {
+	if count > 0 {
+		_, _ = e.out.Write(binary.AppendUvarint(append(e.out.AvailableBuffer(), op), uint64(count)))
+	}
+}
+
+// removed stores a range of the original. Runs of NULs, which a power cut leaves
+// by the megabyte, are only counted.
+func (e *encoder) removed(original io.ReaderAt, offset, end int64) error {
+	var shortestRun [16]byte
+	for offset < end {
+		data := e.buffer[:min(end-offset, bufferSize)]
+		if n, err := original.ReadAt(data, offset); n < len(data) {
+			return err
+		}
+		for offset += int64(len(data)); len(data) > 0; {
+			literal, _, _ := bytes.Cut(data, shortestRun[:])
+			if len(literal) > 0 {
+				e.flushZeros()
+				e.instruction(opBytes, int64(len(literal)))
+				if _, err := e.out.Write(literal); err != nil {
+					return err
+				}
+			}
+			rest := bytes.TrimLeft(data[len(literal):], "\x00")
+			e.zeros += int64(len(data) - len(literal) - len(rest))
+			data = rest
+		}
+	}
+	e.flushZeros()
+	return nil
+}
+
+func (e *encoder) flushZeros() {
+	e.instruction(opZeros, e.zeros)
+	e.zeros = 0
+}
