@@ -5,8 +5,10 @@ import (
 	"math"
 	"strings"
 
+	"github.com/zeebo/xxh3"
+
 	"github.com/rdbkit/rdbkit/internal/damage"
-	"github.com/rdbkit/rdbkit/internal/jsonl"
+	"github.com/rdbkit/rdbkit/internal/library"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/internal/rewrite"
 	"github.com/rdbkit/rdbkit/internal/server"
@@ -152,13 +154,15 @@ func (p *pass) fitOther() bool {
 }
 
 func (p *pass) fitFunction() bool {
-	name, _ := jsonl.LibraryName(p.record.Value)
-	switch {
+	_, name, err := library.Name(p.record.Value)
+	switch title := "function library " + damage.Quote([]byte(name)); {
 	case p.strips(StripFunctions):
 		p.count(noteStrippedFunctions)
-	case !p.claimLibrary(name):
+	case err != nil:
+		p.loseRecord(kindFunction, "no server loads this function library: "+err.Error())
+	case !p.claimShared(kindFunction, title, xxh3.Hash128(p.record.Value)):
 	case !p.target.has(server.Functions):
-		p.loseRecord(kindFunction, p.cannotHold("the function library "+damage.Quote(name)))
+		p.loseRecord(kindFunction, p.cannotHold("the "+title))
 	default:
 		p.report.Functions++
 		return true

@@ -158,5 +158,17 @@ func (j *job) read(ctx context.Context, p *pass, src *source) error {
 func (j *job) open(ctx context.Context, src *source) (*dataset.Dataset, error) {
 	o := &j.options
 	options := dataset.Options{Until: o.Until, Salvage: o.Salvage, Filter: o.Filter, AllowCommands: o.AllowCommands, MaxMemory: o.MaxMemory}
+	// Commands alone do not tell whose rules replay them. The target's are the
+	// best guess, unless they would refuse or skip some.
+	if files := src.set.Files; server.Known(o.Server) && len(files) > 0 && files[0].Kind == input.KindAOF && !files[0].Once() {
+		guess := options
+		guess.Server = o.Server
+		if data, err := dataset.FromSet(ctx, src.set, guess); err == nil {
+			if !slices.ContainsFunc(data.Facts().Findings, func(f Finding) bool { return f.Code == "command_failed" }) {
+				return data, nil
+			}
+			_ = data.Close()
+		}
+	}
 	return dataset.FromSet(ctx, src.set, options)
 }

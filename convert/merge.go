@@ -7,7 +7,6 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/rdbkit/rdbkit/internal/cursor"
-	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/seen"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
@@ -38,10 +37,6 @@ func (p *pass) claimKey() bool {
 	}
 	p.conflict(Item{DB: p.record.DB, Key: append(Bytes{}, p.key...), Kind: kindKey, Message: "another input has the key too"})
 	return false
-}
-
-func (p *pass) claimLibrary(name []byte) bool {
-	return p.claimShared(kindFunction, "function library "+damage.Quote(name), xxh3.Hash128(p.record.Value))
 }
 
 // claimShared reports whether the current record is the first of its name. An equal copy is no conflict.

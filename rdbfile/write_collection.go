@@ -112,7 +112,9 @@ func (w *Writer) staysSmall(item *heldItem) bool {
 	}
 	switch w.record.Type {
 	case TypeZSet:
-		return len(c.held) < scoretext.PackedMembers
+		// Servers differ on what packing makes of -0, so a set that was not packed leaves that to them.
+		minusZero := item.score == 0 && math.Signbit(item.score)
+		return len(c.held) < scoretext.PackedMembers && (!minusZero || w.record.Encoding != EncodingSkiplist)
 	case TypeHash:
 		return len(c.held) < packedHashFields && (item.deadline == noDeadline || w.target.Family == server.Redis)
 	default:

@@ -27,6 +27,7 @@ const (
 	fieldFieldDeadlines
 	fieldMemberDeadlines
 	fieldCursor
+	fieldEncoding
 	fieldModule
 	fieldModuleVersion
 	fieldCode
@@ -44,7 +45,7 @@ const (
 
 var fieldNames = [...]string{
 	"db", "key", "type", "value", "deadline", "idle", "frequency", "metadata", "part", "more",
-	"field_deadlines", "member_deadlines", "cursor", "module", "module_version", "code", "member",
+	"field_deadlines", "member_deadlines", "cursor", "encoding", "module", "module_version", "code", "member",
 	"function", "aux", "module_aux", "after_keys", "format", "version", "server", "created", "end",
 }
 
@@ -188,7 +189,7 @@ var (
 	fieldsOfType = [...]struct{ every, first uint32 }{
 		rdbfile.TypeList:    {every: bitsOf(fieldMore)},
 		rdbfile.TypeSet:     {every: bitsOf(fieldMore, fieldMemberDeadlines)},
-		rdbfile.TypeZSet:    {every: bitsOf(fieldMore)},
+		rdbfile.TypeZSet:    {every: bitsOf(fieldMore, fieldEncoding)},
 		rdbfile.TypeHash:    {every: bitsOf(fieldMore, fieldFieldDeadlines)},
 		rdbfile.TypeStream:  {every: bitsOf(fieldMore)},
 		rdbfile.TypeArray:   {every: bitsOf(fieldMore), first: bitsOf(fieldCursor)},
@@ -215,6 +216,11 @@ func (r *Reader) readKey() {
 	}
 	if fields.has(fieldMetadata) {
 		record.Metadata = bytes.Clone(r.bytesAt(fieldMetadata))
+	}
+	if fields.has(fieldEncoding) {
+		if record.Encoding = rdbfile.EncodingSkiplist; string(r.bytesAt(fieldEncoding)) != string(record.Encoding) {
+			r.at(fieldEncoding).want(`"skiplist"`)
+		}
 	}
 	if record.Type == rdbfile.TypeModule {
 		record.Module = r.moduleID(fieldModule)

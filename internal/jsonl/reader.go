@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/library"
 	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/internal/seen"
 	"github.com/rdbkit/rdbkit/internal/server"
@@ -227,26 +228,12 @@ const functionSpace = limits.Database + 1
 
 func (r *Reader) readFunction() {
 	r.record.Kind, r.record.Value = rdbfile.KindFunction, r.bytesAt(fieldFunction)
-	name, ok := LibraryName(r.record.Value)
-	switch {
-	case !ok:
-		r.at(fieldFunction).fail("a function library must begin like #!lua name=mylib")
-	case !r.keys.Add(functionSpace, name):
-		r.at(fieldFunction).failAs(damage.Duplicate, "function library %s occurs twice", damage.Quote(name))
+	switch _, name, err := library.Name(r.record.Value); {
+	case err != nil:
+		r.at(fieldFunction).fail("a function library must begin like #!lua name=mylib: %v", err)
+	case !r.keys.Add(functionSpace, []byte(name)):
+		r.at(fieldFunction).failAs(damage.Duplicate, "function library %q occurs twice", name)
 	}
-}
-
-// LibraryName returns the name in the first line of a function library.
-func LibraryName(source []byte) ([]byte, bool) {
-	const option = "name="
-	first, _, _ := bytes.Cut(source, []byte("\n"))
-	for word := range bytes.FieldsSeq(first) {
-		word = bytes.Trim(word, `"'`)
-		if len(word) > len(option) && bytes.EqualFold(word[:len(option)], []byte(option)) {
-			return bytes.TrimLeft(word[len(option):], `"'`), bytes.HasPrefix(first, []byte("#!"))
-		}
-	}
-	return nil, false
 }
 
 func (r *Reader) readMemberDeadline(previous *rdbfile.Record, hadOwner bool) {

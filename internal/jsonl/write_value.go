@@ -16,12 +16,13 @@ type valueWriter struct {
 
 	deadlines     []byte // of fields or members, to follow the value
 	deadlinePairs pairWriter
-	cursor        []byte // of an array, likewise
+	after         []byte // any other field that follows it
+	unpacked      bool   // a sorted set whose encoding has yet to be told
 	stream        streamWriter
 }
 
-func (v *valueWriter) reset(valueType rdbfile.Type) {
-	v.valueType, v.stream = valueType, streamWriter{}
+func (v *valueWriter) reset(valueType rdbfile.Type, encoding rdbfile.Encoding) {
+	v.valueType, v.unpacked, v.stream = valueType, encoding == rdbfile.EncodingSkiplist, streamWriter{}
 }
 
 func (v *valueWriter) paired() bool {
@@ -32,7 +33,7 @@ func (v *valueWriter) paired() bool {
 func (v *valueWriter) mayRewrite() bool { return v.paired() && !v.pairs.arrays }
 
 func (v *valueWriter) begin(buf []byte) []byte {
-	v.count, v.deadlines, v.cursor = 0, v.deadlines[:0], v.cursor[:0]
+	v.count, v.deadlines, v.after = 0, v.deadlines[:0], v.after[:0]
 	buf = append(buf, `,"value":`...)
 	switch v.valueType {
 	case rdbfile.TypeString, rdbfile.TypeForeign:
@@ -57,6 +58,10 @@ func (v *valueWriter) add(buf []byte, element *rdbfile.Element) []byte {
 		v.addDeadline(element)
 	case rdbfile.TypeZSet:
 		buf = appendScore(v.pairs.name(buf, element.Name), element.Score)
+		if v.unpacked && element.Score == 0 && math.Signbit(element.Score) {
+			// The one case in which an encoding decides what a server shows.
+			v.after, v.unpacked = append(v.after, `,"encoding":"skiplist"`...), false
+		}
 	case rdbfile.TypeHash:
 		buf = appendText(v.pairs.name(buf, element.Name), element.Value)
 		v.addDeadline(element)
@@ -64,7 +69,7 @@ func (v *valueWriter) add(buf []byte, element *rdbfile.Element) []byte {
 		buf = v.stream.add(buf, element)
 	case rdbfile.TypeArray:
 		if element.Kind == rdbfile.ElemArrayCursor {
-			v.cursor = appendUint(append(v.cursor, `,"cursor":`...), element.Number)
+			v.after = appendUint(append(v.after, `,"cursor":`...), element.Number)
 			return buf
 		}
 		buf = appendUint(append(appendComma(buf, v.count), '['), element.Number)
@@ -107,7 +112,7 @@ func (v *valueWriter) end(buf []byte) []byte {
 	if len(v.deadlines) > 0 {
 		buf = append(buf, v.deadlinePairs.end(v.deadlines)...)
 	}
-	return append(buf, v.cursor...)
+	return append(buf, v.after...)
 }
 
 // appendModuleItem leaves the object open. A float that JSON has no number for goes as its bits.

@@ -142,18 +142,18 @@ func (w *Writer) beginKey(record *rdbfile.Record) {
 		buf = appendUint(append(buf, `,"code":`...), uint64(record.Code))
 	default:
 	}
-	w.beginValue(buf, record.Type)
+	w.beginValue(buf, record.Type, record.Encoding)
 }
 
 func (w *Writer) beginModuleAux(record *rdbfile.Record) {
 	w.name = fmt.Appendf(w.name[:0], `{"module_aux":%q`, record.Module.Name())
 	buf := fmt.Appendf(append(w.buf, w.name...), `,"module_version":%d,"after_keys":%t`, record.Module.Version(), record.AfterKeys)
-	w.beginValue(buf, rdbfile.TypeModule)
+	w.beginValue(buf, rdbfile.TypeModule, rdbfile.EncodingOpaque)
 }
 
-func (w *Writer) beginValue(buf []byte, valueType rdbfile.Type) {
+func (w *Writer) beginValue(buf []byte, valueType rdbfile.Type, encoding rdbfile.Encoding) {
 	w.open, w.part = true, 1
-	w.value.reset(valueType)
+	w.value.reset(valueType, encoding)
 	w.buf = w.value.begin(buf)
 }
 

@@ -3,6 +3,7 @@ package render
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/rdbkit/rdbkit/convert"
 	"github.com/rdbkit/rdbkit/internal/damage"
@@ -24,6 +25,7 @@ func Conversion(t *Terminal, output string, report *convert.Report, refusal erro
 	case asJSON:
 		err = JSON(t, conversion{"ok", "", output, report})
 	case refusal != nil:
+		t.Findings(slices.DeleteFunc(slices.Clone(report.Findings), isRemark))
 		t.conversionItems("conflict", report.Conflicts, report.ConflictCount)
 		t.conversionItems("would lose", report.Losses, report.LossCount)
 	default:
@@ -41,9 +43,12 @@ func Conversion(t *Terminal, output string, report *convert.Report, refusal erro
 	return err
 }
 
+// isRemark reports whether a finding is about the output, and not about a place in an input.
+func isRemark(finding damage.Finding) bool { return finding.File == "" }
+
 func (t *Terminal) conversionDone(output string, report *convert.Report) {
 	for _, finding := range report.Findings {
-		if finding.File == "" && finding.Severity == damage.SeverityNote {
+		if isRemark(finding) {
 			t.Note(finding.Message)
 		} else {
 			t.Findings([]damage.Finding{finding})
