@@ -10,10 +10,11 @@ import (
 	"os"
 	"runtime"
 	"syscall"
+	"time"
 )
 
 // A Hook is called before each step, and fails it by returning an error. The
-// steps are open, mkdir, write, truncate, sync, close, chown, chmod, rename and remove.
+// steps are open, mkdir, write, truncate, sync, close, chown, chmod, chtimes, rename and remove.
 type Hook func(step, path string) error
 
 type hookKey struct{}
@@ -63,6 +64,11 @@ func RemoveAll(ctx context.Context, path string) error {
 // Chmod is os.Chmod.
 func Chmod(ctx context.Context, path string, mode fs.FileMode) error {
 	return hookOf(ctx).run("chmod", path, func() error { return os.Chmod(path, mode) })
+}
+
+// SetModTime sets when path was last written.
+func SetModTime(ctx context.Context, path string, written time.Time) error {
+	return hookOf(ctx).run("chtimes", path, func() error { return os.Chtimes(path, time.Time{}, written) })
 }
 
 // Chown gives path the owner and group of model, where files have them and they differ.

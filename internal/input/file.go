@@ -93,6 +93,10 @@ func (f *File) ReaderAt() (*io.SectionReader, error) {
 	return io.NewSectionReader(f.random, 0, f.Size), nil
 }
 
+// Live reads a file that has a Path as it is now, beyond Size too, and even if a
+// rewrite has deleted it since.
+func (f *File) Live() io.ReaderAt { return f.random }
+
 // readHead reads enough to classify the file. With an error it may still have read some.
 func (f *File) readHead() error {
 	if f.peek != nil {
