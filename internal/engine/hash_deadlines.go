@@ -1,5 +1,7 @@
 package engine
 
+import "math/bits"
+
 const latestRedisFieldDeadline = 1<<46 - 1
 
 // fieldOptions are the arguments of the commands that have a FIELDS block.
@@ -63,7 +65,7 @@ func (e *Engine) parseFieldDeadline(text []byte, unit timeUnit) (int64, error) {
 	if err == nil && when > latestRedisFieldDeadline && !e.valkeySince(9, 0) {
 		return 0, errExpireTime
 	}
-	return when, err
+	return max(when, 1), err // Redis's dumps take 0 for "none"
 }
 
 func expireFields(unit timeUnit) handler {
@@ -72,7 +74,7 @@ func expireFields(unit timeUnit) handler {
 		if err != nil {
 			return err
 		}
-		if o.time.given() || o.each != 0 || o.words > 1 && !e.valkeySince(9, 0) {
+		if o.time.given() || o.each != 0 || !e.valkeySince(9, 0) && (bits.OnesCount8(uint8(o.only)) > 1 || o.words > 1 && !e.redisSince(8, 4)) {
 			return errSyntax
 		}
 		if o.when, err = e.parseFieldDeadline(args[2], unit); err != nil {
@@ -152,7 +154,17 @@ func (e *Engine) getAndDeleteFields(args [][]byte) error {
 	if err != nil {
 		return err
 	}
-	return e.removeFields(args[1], fields)
+	var h hash
+	if err := e.openHash(&h, args[1]); err != nil {
+		return err
+	}
+	for _, name := range fields {
+		if f := h.field(name); e.visible(&f) {
+			h.removeField(name)
+		}
+	}
+	e.closeHash(&h)
+	return nil
 }
 
 // setTimedFields is HSETEX.

@@ -238,9 +238,12 @@ func (e *Engine) setItem(args [][]byte) error {
 }
 
 func (e *Engine) removeItems(args [][]byte) error {
-	count, err := parseIntIn(args[2], -math.MaxInt64, math.MaxInt64)
+	count, err := parseInt(args[2])
 	if err != nil {
 		return err
+	}
+	if count == math.MinInt64 && (e.redisSince(7, 4) || e.isValkey()) {
+		return errRange
 	}
 	return e.editList(args[1], func(l *list) error {
 		switch {

@@ -159,7 +159,7 @@ func (e *Engine) sortItems(items []sortItem, o *sortOptions) error {
 		}
 		if !o.alphabetic && item.text != nil {
 			weight, inRange, ok := scores.ParseLoose(item.text)
-			if !ok || !inRange {
+			if !ok || !inRange || len(item.text) == 0 && (e.redisSince(8, 0) || e.valkeySince(8, 1)) {
 				return errNotFloat
 			}
 			item.weight = weight

@@ -66,7 +66,8 @@ func (e *Engine) parseSetOptions(o *setOptions, args [][]byte) error {
 		}
 		args = args[taken:]
 	}
-	if o.time.persist || o.only&^ifPresent != 0 && o.only != ifAbsent || o.only != 0 && o.test.given ||
+	if o.time.persist || o.only&^ifPresent != 0 && o.only != ifAbsent ||
+		o.only != 0 && o.test.given && !e.redisSince(8, 4) ||
 		o.get && o.only == ifAbsent && !e.redisSince(7, 0) {
 		return errSyntax
 	}
@@ -83,7 +84,7 @@ func (e *Engine) takeSetCondition(o *setOptions, args [][]byte) int {
 		return 1
 	}
 	kind := e.valueTestOf(args[0])
-	if !kind.given || len(args) < 2 || o.test.given && (e.isValkey() || o.test.valueTestKind != kind) {
+	if !kind.given || len(args) < 2 || o.only != 0 || o.test.given && (e.isValkey() || o.test.valueTestKind != kind) {
 		return 0
 	}
 	o.test = valueTest{args[1], kind}
