@@ -75,5 +75,8 @@ func New(options Options) *Engine {
 // Server returns the server whose rules hold. See Options.Inferred.
 func (e *Engine) Server() server.Server { return e.server }
 
+// Selected returns the number of the selected database.
+func (e *Engine) Selected() int { return e.dbNumber }
+
 // BeginFile selects database 0, as a server does for each file.
 func (e *Engine) BeginFile() { e.selectDatabase(0) }

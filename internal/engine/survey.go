@@ -21,6 +21,7 @@ type Survey struct {
 	trims    bool
 	homes    map[int]int // final number by origin
 
+	runs   runs
 	keys   [][]byte
 	joined []byte
 

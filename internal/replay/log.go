@@ -28,20 +28,20 @@ type outcome struct {
 }
 
 // walk takes a pass through the parts from an index on, of which the first may be open already.
-func (c *Cursor) walk(visitor pass, from int, open *source) (o outcome, err error) {
+func (c *Cursor) walk(visitor pass, o *outcome, from int, open *source) (err error) {
 	for index := from; index < len(c.parts) && o.stopTime == 0; index++ {
 		if open == nil {
 			if open, err = c.open(c.parts[index]); err != nil {
-				return o, err
+				return err
 			}
 		}
-		err = c.walkPart(visitor, open, index, &o)
+		err = c.walkPart(visitor, open, index, o)
 		open.close()
 		if open = nil; err != nil {
-			return o, err
+			return err
 		}
 	}
-	return o, c.checkUntil(o)
+	return c.checkUntil(*o)
 }
 
 func (c *Cursor) walkPart(visitor pass, s *source, index int, o *outcome) error {
@@ -85,10 +85,14 @@ type replayPass struct{ *Cursor }
 
 // replayLog goes on from the end of the base, and returns the cursor of what the engine then holds.
 func (c *Cursor) replayLog() (cursor.Cursor, error) {
-	o, err := c.walk(replayPass{c}, 0, c.base)
-	if err != nil {
+	from, open := 0, c.base
+	if c.baseParser != nil {
+		from, open = 1, nil
+	}
+	if err := c.walk(replayPass{c}, &c.outcome, from, open); err != nil {
 		return nil, err
 	}
+	o := c.outcome
 	c.noteTimes(o)
 	c.summary.Torn, c.summary.Findings = o.torn, append(c.summary.Findings, o.warnings...)
 	if now := c.engine.Server(); now != c.settings.Server {
@@ -119,15 +123,19 @@ func (r replayPass) beginFile(s *source, index int) error {
 func (r replayPass) reserve(size int64) error { return r.engine.Reserve(size) }
 
 func (r replayPass) commands(file string, b *batch) error {
-	if r.unsurveyed > 0 && file == r.parts[0].Name && len(b.calls) > 0 {
+	if r.imageAlone && file == r.parts[0].Name && len(b.calls) > 0 {
 		return &damage.Error{
 			File: file, Offset: b.offsets[0], ErrorOffset: b.offsets[0], Cause: damage.Malformed,
 			Detail: "the commands after the RDB image do not end with CR LF",
 		}
 	}
-	r.summary.Commands += int64(len(b.calls))
-	return r.engine.Run(b.calls, func(index int, err error) error {
-		return r.report(file, b.offsets[index], &b.calls[index], err)
+	return r.run(r.engine, file, b, 0, len(b.calls))
+}
+
+func (c *Cursor) run(target *engine.Engine, file string, b *batch, from, to int) error {
+	c.summary.Commands += int64(to - from)
+	return target.Run(b.calls[from:to], func(index int, err error) error {
+		return c.report(file, b.offsets[from+index], &b.calls[from+index], err)
 	})
 }
 

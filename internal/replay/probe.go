@@ -32,7 +32,7 @@ func (c *Cursor) probe() (large bool, err error) {
 	defer s.close()
 	base, threshold := s.Preamble(), c.streamAbove()
 	if base == nil {
-		return false, nil
+		return c.parts[0].Base && c.parts[0].Size > threshold, nil
 	}
 	if c.summary.Header, err = base.Header(); err != nil {
 		return false, err
@@ -50,6 +50,8 @@ func (c *Cursor) probe() (large bool, err error) {
 	}
 	return true, c.checkUntilBase()
 }
+
+func (c *Cursor) baseIsImage() bool { return c.summary.Header != rdbfile.Header{} }
 
 func (c *Cursor) noteAux(record *rdbfile.Record) {
 	c.summary.Writer.Observe(record.Key, record.Value)

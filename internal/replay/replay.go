@@ -8,6 +8,7 @@ package replay
 import (
 	"cmp"
 	"context"
+	"errors"
 	"io"
 	"time"
 
@@ -63,9 +64,11 @@ type Cursor struct {
 	resolver     *engine.Resolver
 	spareBatches chan *batch
 	summary      Summary
+	outcome      outcome
 	unknown      unknowables
 	base         *source     // open while it streams
-	unsurveyed   int         // parts that the survey took to hold no commands
+	baseParser   *parser     // if it is made of commands
+	imageAlone   bool        // the survey took it to hold no commands
 	trailing     recordQueue // module data that must follow the keys
 
 	current cursor.Cursor
@@ -158,10 +161,17 @@ func (c *Cursor) loadWhole() error {
 
 func (c *Cursor) startStreaming() error {
 	survey, err := c.survey()
-	if err != nil {
+	switch {
+	case errors.Is(err, errNotRewritten):
+		return c.loadWhole()
+	case err != nil:
 		return err
+	case c.baseIsImage():
+		c.current, err = c.openBase(survey)
+	default:
+		c.current, err = c.openCommandBase(survey)
 	}
-	if c.current, err = c.openBase(survey); err != nil {
+	if err != nil {
 		return err
 	}
 	c.stages = []func() (cursor.Cursor, error){c.replayLog, ready(&c.trailing)}
@@ -208,6 +218,10 @@ func (c *Cursor) Skip() error { return c.current.Skip() }
 
 // Close releases the files that are open.
 func (c *Cursor) Close() {
+	if c.baseParser != nil {
+		c.baseParser.close()
+		c.baseParser = nil
+	}
 	if c.base != nil {
 		c.base.close()
 	}

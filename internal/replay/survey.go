@@ -1,40 +1,47 @@
 package replay
 
 import (
+	"errors"
+
 	"github.com/rdbkit/rdbkit/internal/cursor"
 	"github.com/rdbkit/rdbkit/internal/engine"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
 // A surveyPass learns which keys of the base the log reaches.
-type surveyPass struct{ *engine.Survey }
+type surveyPass struct {
+	*engine.Survey
+	inCommandBase bool
+}
+
+var errNotRewritten = errors.New("the base is not in the shape of a rewrite")
 
 func (c *Cursor) survey() (*engine.Survey, error) {
 	from := 0
-	if c.baseIsImageAlone() {
+	if c.imageAlone = c.baseIsImageAlone(); c.imageAlone {
 		from = 1
 	}
-	survey := engine.NewSurvey(c.settings)
-	o, err := c.walk(surveyPass{survey}, from, nil)
+	pass := &surveyPass{Survey: engine.NewSurvey(c.settings)}
+	var o outcome
+	err := c.walk(pass, &o, from, nil)
 	c.noteTimes(o)
-	c.unsurveyed = from
-	return survey, err
+	return pass.Survey, err
 }
 
 // baseIsImageAlone spares a pass over the base. Commands after its image would
 // end in a line feed, unless they are damaged, which the replay then finds.
 func (c *Cursor) baseIsImageAlone() bool {
 	base := c.parts[0]
-	if len(c.parts) == 1 || base.LastByte == nil {
+	if len(c.parts) == 1 || base.LastByte == nil || !c.baseIsImage() {
 		return false
 	}
 	last, err := base.LastByte()
 	return err == nil && last != '\n'
 }
 
-func (s surveyPass) beginFile(src *source, index int) error {
+func (s *surveyPass) beginFile(src *source, index int) error {
 	s.BeginFile()
-	if src.Preamble() == nil {
+	if s.inCommandBase = index == 0 && src.Preamble() == nil; src.Preamble() == nil {
 		return nil
 	}
 	return cursor.Records(src.Preamble(), func(record *rdbfile.Record) error {
@@ -45,9 +52,13 @@ func (s surveyPass) beginFile(src *source, index int) error {
 	})
 }
 
-func (s surveyPass) reserve(size int64) error { return s.Reserve(size) }
+func (s *surveyPass) reserve(size int64) error { return s.Reserve(size) }
 
-func (s surveyPass) commands(_ string, b *batch) error {
-	s.Note(b.calls)
+func (s *surveyPass) commands(_ string, b *batch) error {
+	if !s.inCommandBase {
+		s.Note(b.calls)
+	} else if !s.NoteBase(b.calls) {
+		return errNotRewritten
+	}
 	return nil
 }
