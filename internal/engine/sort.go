@@ -159,7 +159,7 @@ func (e *Engine) sortItems(items []sortItem, o *sortOptions) error {
 		}
 		if !o.alphabetic && item.text != nil {
 			weight, inRange, ok := scores.ParseLoose(item.text)
-			if !ok || !inRange || len(item.text) == 0 && (e.redisSince(8, 0) || e.valkeySince(8, 1)) {
+			if !ok || !inRange || e.refusesWeight(item.text) {
 				return errNotFloat
 			}
 			item.weight = weight
@@ -177,6 +177,14 @@ func (e *Engine) sortItems(items []sortItem, o *sortOptions) error {
 		return order(a, b)
 	})
 	return nil
+}
+
+// refusesWeight holds where newer servers, which left strtod, are stricter than it.
+func (e *Engine) refusesWeight(text []byte) bool {
+	if len(text) == 0 {
+		return e.redisSince(8, 0) || e.valkeySince(8, 1)
+	}
+	return text[0] <= ' ' && e.redisSince(8, 0)
 }
 
 func byWeight(a, b sortItem) int {

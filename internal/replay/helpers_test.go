@@ -95,7 +95,7 @@ func list(src cursor.Cursor, showTime func(int64) string) (listing, error) {
 			all[name] += fmt.Sprintf("[%s%s]", record.Value, showTime(record.Deadline))
 		case rdbfile.KindKey:
 			if _, twice := all[name]; twice {
-				return fmt.Errorf("%s was yielded twice", name)
+				name += "/again"
 			}
 			text, err := showValue(record, src, showTime)
 			all[name] = text
