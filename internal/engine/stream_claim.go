@@ -55,7 +55,7 @@ func (c *claim) take(id streamID) bool {
 	if c.count >= 0 {
 		p.count = uint64(c.count)
 	} else if !c.justID {
-		p.count++
+		p.countDelivery()
 	}
 	return true
 }

@@ -43,6 +43,13 @@ func (c *consumer) rankOf(id streamID) int {
 	return rank
 }
 
+// countDelivery stops at the count that XNACK FATAL sets.
+func (p *pendingEntry) countDelivery() {
+	if p.count != math.MaxInt64 {
+		p.count++
+	}
+}
+
 // giveTo changes the owner, who may be nil.
 func (p *pendingEntry) giveTo(owner *consumer) {
 	if p.owner == owner {

@@ -109,7 +109,8 @@ func (e *Engine) deliverAgain(s *stream, g *streamGroup, r *groupRead, first str
 	for id := range owner.pending.from(owner.rankOf(first)) {
 		if s.has(*id) {
 			p := g.find(*id)
-			p.time, p.count = e.now, p.count+1
+			p.time = e.now
+			p.countDelivery()
 		}
 		if left--; left == 0 {
 			return

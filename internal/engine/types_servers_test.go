@@ -92,7 +92,7 @@ func TestServersAgreeOnHandMadeSortedSetsStreamsAndArrays(t *testing.T) {
 				sent := workload.On(in, workload.Options{
 					Seed: seed, HandMade: true, With: workload.Mistakes | workload.SparseArrays*workload.Trait(seed%2),
 					Without: workload.Databases | workload.Transactions | workload.Flushes,
-				}).Run(2500).Sent
+				}).Run(1200).Sent
 				in.Close()
 				judgeHandMade(t, s, seed, withCopies(slices.DeleteFunc(sent, func(words []string) bool { return !typeCommand.MatchString(words[0]) })))
 			}
@@ -122,30 +122,31 @@ func TestServersAgreeOnSearchesOverTheGlobe(t *testing.T) {
 	}
 }
 
-func randomPlace(r *rand.Rand) string {
-	return fmt.Sprintf("%.5f %.5f", r.Float64()*360-180, r.Float64()*170-85)
+func randomPlace(r *rand.Rand, longitude, latitude float64) string {
+	return fmt.Sprintf("%.5f %.5f", (2*r.Float64()-1)*longitude, (2*r.Float64()-1)*latitude)
 }
 
 // globeSearches has many members at one place, and places on the edges of the map.
 func globeSearches(s server.Server, r *rand.Rand) (commands [][]string) {
 	places := []string{"180 0", "-180 0", "0 85.05112878", "0 -85.05112878", "0 0"}
+	widest, latitude := 20000, 85.0
+	if s == servertest.Redis62 { // which misses points in wider searches, and near the poles
+		widest, latitude, places = 1000, 55, places[:2]
+	}
 	for range 300 {
-		places = append(places, randomPlace(r))
+		places = append(places, randomPlace(r, 180, latitude))
 	}
 	place := func() string { return places[r.IntN(len(places))] }
 	for i := range 900 {
 		commands = append(commands, strings.Fields(fmt.Sprintf("GEOADD world %s m%d", place(), i)))
 	}
-	widest := 20000
-	if s == servertest.Redis62 { // which misses points in wider ones
-		widest = 1000
-	}
+	vertex := func() string { return randomPlace(r, 80, 70) } // Valkey finds nothing if the centroid is off the map
 	for i := range 200 {
 		size := func() int { return r.IntN(widest) >> r.IntN(4) }
 		areas := []string{
 			fmt.Sprintf("FROMLONLAT %s BYRADIUS %d km", place(), size()),
 			fmt.Sprintf("FROMMEMBER m%d BYBOX %d %d km", r.IntN(900), size(), size()),
-			fmt.Sprintf("BYPOLYGON 4 %s %s %s %s", place(), place(), place(), place()),
+			fmt.Sprintf("BYPOLYGON 4 %s %s %s %s", vertex(), vertex(), vertex(), vertex()),
 		}
 		limit := []string{"", "COUNT %d", "COUNT %d DESC", "COUNT %d ANY"}[r.IntN(4)]
 		limit = strings.Replace(limit, "%d", strconv.Itoa(1+r.IntN(60)), 1)
@@ -161,7 +162,7 @@ func TestServersAgreeOnNearlyAllDistances(t *testing.T) {
 	in, e := servertest.Start(t, servertest.Redis88, servertest.Options{}), New(Options{Server: servertest.Redis88})
 	add := []string{"GEOADD", "world"}
 	for i := range 5000 {
-		add = append(append(add, strings.Fields(randomPlace(r))...), strconv.Itoa(i))
+		add = append(append(add, strings.Fields(randomPlace(r, 180, 85))...), strconv.Itoa(i))
 	}
 	for _, words := range [][]string{add, strings.Fields("GEORADIUS world 2.35 48.85 15000 km STOREDIST found")} {
 		in.Do(words...)

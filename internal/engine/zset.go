@@ -2,6 +2,7 @@ package engine
 
 import (
 	"math"
+	"slices"
 
 	"github.com/rdbkit/rdbkit/internal/scoretext"
 	"github.com/rdbkit/rdbkit/rdbfile"
@@ -40,13 +41,15 @@ func (e *Engine) loadZSetRecord(record *rdbfile.Record, each elementSource) (val
 		z.unpack(e)
 	}
 	err := each(func(element *rdbfile.Element) error {
-		if _, found := z.score(element.Name); found {
-			return errRepeatedItem
-		}
+		before := z.len()
 		if z.large == nil && z.count < scoretext.PackedMembers && len(element.Name) <= scoretext.PackedMemberSize {
+			z.remove(element.Name)
 			z.insertPacked(scored{element.Name, element.Score}) // -0 stays in a set that was packed already
 		} else {
 			z.put(e, element.Name, element.Score)
+		}
+		if z.len() == before {
+			return errRepeatedItem
 		}
 		return nil
 	})
@@ -144,7 +147,7 @@ func (e *Engine) addScored(name []byte, items []scored, options zaddOptions) err
 		z = &zset{}
 		e.store(name, z)
 	}
-	if len(items) > scoretext.PackedMembers && e.redisSince(7, 2) {
+	if z.large == nil && e.unpacksAhead(items) {
 		z.unpack(e)
 	}
 	for _, item := range items {
@@ -155,6 +158,15 @@ func (e *Engine) addScored(name []byte, items []scored, options zaddOptions) err
 		}
 	}
 	return nil
+}
+
+// unpacksAhead reports whether the server gives up packing a sorted set before it adds any of the items.
+func (e *Engine) unpacksAhead(items []scored) bool {
+	if len(items) > scoretext.PackedMembers {
+		return e.redisSince(7, 2)
+	}
+	long := slices.ContainsFunc(items, func(item scored) bool { return len(item.member) > scoretext.PackedMemberSize })
+	return long && e.isValkey() && e.valkeySince(9, 0)
 }
 
 func (o *zaddOptions) apply(e *Engine, z *zset, item scored) error {

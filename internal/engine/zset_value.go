@@ -81,6 +81,11 @@ func (z *zset) score(member []byte) (float64, bool) {
 	return 0, false
 }
 
+func (z *zset) has(member []byte) bool {
+	_, found := z.score(member)
+	return found
+}
+
 // findPacked returns where a member lies with its score; end is 0 if it is absent.
 func (z *zset) findPacked(member []byte) (start, end int) {
 	for rest := z.packed; len(rest) > 0; {

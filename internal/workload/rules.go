@@ -146,9 +146,10 @@ var streamRules = []rule{
 	{16, 0, "XADD (@stream | @stream | @log!) [NOMKSTREAM] ($newID | $newID | $newMillis) $fields"},
 	{2, 0, "XADD (@stream | @log!) $newID f v *{; XADD $key $newID $fields}"},
 	{2, 0, "XADD @stream $newID $fields ; XADD $key * $fields"},
-	{2, live, "XADD @stream * $fields"},
+	// IDs that are far apart stay clear of MINID, which Redis 6.2.6 gets wrong on them.
+	{2, live, "XADD @timed! [MAXLEN 0..9] * $fields"},
+	{1, 0, "DEL @timed! ; XADD $key (0-1 | 5 | 7-18446744073709551615) $fields [; XADD $key $newID $fields]"},
 	{2, since70, "XADD @stream $openID $fields"},
-	{1, 0, "DEL @log! ; XADD $key (0-1 | 5 | 7-18446744073709551615) $fields"},
 	{3, 0, "(XADD @log! $trim $newID $fields | XTRIM @log! $trim | XDEL @log! {$id})"},
 	{4, DanglingPending, "(XADD @stream $trim $newID $fields | XTRIM @stream $trim)"},
 	{2, DanglingPending | live, "(XADD @stream $roughTrim $newID $fields | XTRIM @stream $roughTrim)"},

@@ -184,7 +184,8 @@ func (g *Generator) spoil(command []string) {
 	}
 	i := 2 + g.random.IntN(len(command)-2)
 	isTime := len(command[i]) >= 10 && strings.Trim(command[i], "0123456789") == ""
-	delicate := command[i] == "ABSTTL" || command[i-1] == "LIMIT" || strings.HasPrefix(g.key, "lex:") || strings.Contains(strings.Join(command, " "), "place:")
+	delicate := strings.HasPrefix(command[0], "RESTORE") && (i == 2 || command[i] == "ABSTTL") ||
+		command[i-1] == "LIMIT" || strings.HasPrefix(g.key, "lex:") || strings.Contains(strings.Join(command, " "), "place:")
 	if !isTime && !delicate {
 		command[i] = pick(g, nonsense...)
 	}
