@@ -94,8 +94,10 @@ func (w *Writer) WriteRecord(record *rdbfile.Record) error {
 	if record.Kind != rdbfile.KindKey {
 		return nil
 	}
-	key := append(w.record.Key[:0], record.Key...)
-	w.record, w.record.Key = *record, key
+	room := w.record.Key[:0]
+	w.record = *record
+	room = append(room, record.Key...)
+	w.record.Key = room
 	if record.Deadline == -1 && !server.Has(w.options.Server, server.MinusOneDeadline) {
 		w.record.HasDeadline = false
 	}
@@ -124,7 +126,7 @@ func (w *Writer) beginValue() error {
 }
 
 func (w *Writer) endValue() error {
-	switch w.record.Type { //nolint:exhaustive // the others hold nothing back
+	switch w.record.Type {
 	case rdbfile.TypeZSet:
 		w.endSortedSet()
 	case rdbfile.TypeModule:

@@ -20,9 +20,9 @@ type step uint8
 
 const (
 	stepChain     step = iota // into the key's digest
-	stepFold                  //
+	stepFold                  // likewise
 	stepChainPart             // into the digest of one member or field
-	stepFoldPart              //
+	stepFoldPart              // likewise
 	stepEndPart               // fold that into the key's
 	stepXor                   // data is a Sum for the key's digest
 	stepGaps                  // data counts empty array slots

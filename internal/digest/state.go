@@ -1,7 +1,7 @@
 package digest
 
 import (
-	"crypto/sha1" //nolint:gosec // the servers' choice, and no security measure
+	"crypto/sha1"
 	"encoding/binary"
 	"encoding/hex"
 )
@@ -12,7 +12,7 @@ type Sum [sha1.Size]byte
 // String returns the 40 hex digits that a server answers.
 func (s Sum) String() string { return hex.EncodeToString(s[:]) }
 
-func hash(data []byte) Sum { return sha1.Sum(data) } //nolint:gosec // see the import
+func hash(data []byte) Sum { return sha1.Sum(data) }
 
 func (s *Sum) xor(other Sum) {
 	order := binary.NativeEndian

@@ -64,7 +64,7 @@ func (v *vectorSet) write(e *rdbfile.Element) bool {
 }
 
 func (v *vectorSet) writeHead(item vectorItem, number uint64) {
-	switch item { //nolint:exhaustive // the rest of the head does not count
+	switch item {
 	case itemDimension:
 		v.dimension = number
 	case itemCount:
@@ -79,7 +79,7 @@ func (v *vectorSet) writeHead(item vectorItem, number uint64) {
 }
 
 func (v *vectorSet) writeMember(item vectorItem, e *rdbfile.Element) {
-	switch item { //nolint:exhaustive // the head is past
+	switch item {
 	case itemName:
 		v.name = append(v.name[:0], e.Value...)
 		v.left--

@@ -200,7 +200,7 @@ func (s *stream) release() {}
 func (e *Engine) loadStream(each elementSource) (value, error) {
 	s := e.newStream()
 	err := each(func(element *rdbfile.Element) error {
-		switch element.Kind { //nolint:exhaustive // a stream has no others
+		switch element.Kind {
 		case rdbfile.ElemStreamEntry:
 			s.add(element.ID, element.Fields)
 			s.loaded = true

@@ -108,7 +108,7 @@ var spellings = []struct {
 	{"1e400", math.Inf(1), false, true, false},
 	{"1e-400", 0, false, true, false},
 	{text: " "}, {text: "1 "}, {text: "."}, {text: "-"}, {text: "1e"}, {text: "1e+"}, {text: "0x"}, {text: "1.2.3"},
-	{text: "infinit"}, {text: "nan"}, {text: "1_0"}, {text: "+-1"},
+	{text: "infin"}, {text: "nan"}, {text: "1_0"}, {text: "+-1"},
 }
 
 func TestParse(t *testing.T) {

@@ -79,7 +79,6 @@ func (g *Generator) keyOf(family string) string {
 	return key
 }
 
-//nolint:cyclop,gocyclo,funlen // a table
 func (g *Generator) word(name string) string {
 	switch name {
 	case "key":

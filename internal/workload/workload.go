@@ -88,7 +88,7 @@ type Generator struct {
 // New returns the Generator of a workload.
 func New(options Options) *Generator {
 	g := &Generator{options: options, traits: traitsOf(options), lastID: farFuture}
-	g.random = rand.New(rand.NewPCG(options.Seed, 0)) //nolint:gosec // repeatable on purpose
+	g.random = rand.New(rand.NewPCG(options.Seed, 0))
 	for _, family := range [][]rule{keyRules, stringRules, listRules, setRules, hashRules, sortedSetRules, geoRules, streamRules, arrayRules, scriptRules} {
 		for i := range family {
 			if r := &family[i]; g.has(r.needs) {
