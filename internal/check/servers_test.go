@@ -80,7 +80,7 @@ func TestServersAgreeOnDamagedLogs(t *testing.T) {
 }
 
 // stricter matches the faults for which we fail a dump that a server loads. docs/check.md gives the reasons.
-var stricter = regexp.MustCompile(`cannot begin a length|a score is not a number|is followed by something that is not a key|do not match its entries|occurs twice|already has this key|ends with another size`)
+var stricter = regexp.MustCompile(`cannot begin a length|listpack says that it has \d+ entries|ends with another size|has no node|do not expand to the stated`)
 
 func TestServersRefuseNoMutatedDumpThatPasses(t *testing.T) {
 	for _, s := range servertest.All {
