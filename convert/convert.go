@@ -117,20 +117,27 @@ func ToPath(ctx context.Context, path string, inputs []string, options Options) 
 	return j.writeFile(ctx, path)
 }
 
-// ToWriter merges the inputs into dst. Since what is written cannot be taken
-// back, it first reads them through once, and writes nothing if one is damaged
-// or the conversion would be refused.
+// ToWriter merges the inputs into dst, and leaves nothing there if one is damaged
+// or the conversion is refused. Where what is written cannot be taken back, as
+// from a pipe, it reads the inputs through once before it begins.
 func ToWriter(ctx context.Context, dst io.Writer, inputs []string, options Options) (*Report, error) {
 	if options.Format == AOFDir {
 		return nil, errFolderToStream
 	}
-	j, err := newJob(ctx, inputs, options, true)
+	takeBack := takerBack(dst)
+	j, err := newJob(ctx, inputs, options, takeBack == nil)
 	if err != nil {
 		return nil, err
 	}
 	defer j.close()
-	if report, err := j.run(ctx, nil); err != nil {
-		return report, err
+	if takeBack == nil {
+		if report, err := j.run(ctx, nil); err != nil {
+			return report, err
+		}
 	}
-	return j.run(ctx, dst)
+	report, err := j.run(ctx, dst)
+	if err != nil && takeBack != nil {
+		err = errors.Join(err, takeBack())
+	}
+	return report, err
 }

@@ -41,9 +41,8 @@ func (p *pass) stripsKey() bool {
 
 // fitKey takes from the current record what the target cannot hold, and reports whether the key stays.
 func (p *pass) fitKey() bool {
-	record, t := &p.record, p.target
-	if what := p.unholdableValue(); what != "" {
-		p.lose(kindKey, 1, what)
+	record, t := p.record, p.target
+	if record.Type >= rdbfile.TypeStream && !p.fitRareType() {
 		return false
 	}
 	if record.HasDeadline {
@@ -64,16 +63,26 @@ func (p *pass) fitKey() bool {
 	default:
 		p.tally.modules.add("key metadata")
 	}
-	if record.Type == rdbfile.TypeModule && record.Module.Name() != vectorSetModule {
-		p.tally.modules.add(record.Module.Name())
+	p.tally.highestDB = max(p.tally.highestDB, record.DB)
+	return true
+}
+
+// fitRareType reports whether the target has the current key's type, which not all servers do.
+func (p *pass) fitRareType() bool {
+	if what := p.unholdableValue(); what != "" {
+		p.lose(kindKey, 1, what)
+		return false
 	}
-	p.tally.highestDB, p.stream = max(p.tally.highestDB, record.DB), streamFit{}
+	if name := p.record.Module.Name(); p.record.Type == rdbfile.TypeModule && name != vectorSetModule {
+		p.tally.modules.add(name)
+	}
+	p.stream = streamFit{}
 	return true
 }
 
 func (p *pass) unholdableValue() string {
-	switch record, t := &p.record, p.target; {
-	case record.Type < rdbfile.TypeStream || t.everything:
+	switch record, t := p.record, p.target; {
+	case t.everything:
 	case record.Type == rdbfile.TypeStream && !t.has(server.Streams):
 		return "a stream"
 	case record.Type == rdbfile.TypeArray && !t.has(server.Arrays):

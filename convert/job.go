@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"runtime"
 	"slices"
 	"time"
 
@@ -143,12 +144,22 @@ func (j *job) readAll(ctx context.Context, p *pass) error {
 }
 
 func (j *job) read(ctx context.Context, p *pass, src *source) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
 	data, err := j.open(ctx, src)
 	if err != nil {
 		return &InputError{src.path, err}
 	}
 	defer func() { _ = data.Close() }()
-	if err := p.copy(data); err != nil {
+	if p.sink != nil && runtime.GOMAXPROCS(0) > 1 {
+		ahead := newAhead(data)
+		err = p.copy(ahead)
+		cancel() // after a failed write, spares the rest of a long read
+		ahead.stop()
+	} else {
+		err = p.copy(data)
+	}
+	if err != nil {
 		return err
 	}
 	p.report.Findings = append(p.report.Findings, data.Facts().Findings...)

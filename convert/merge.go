@@ -32,7 +32,7 @@ func (m *merger) alone() bool { return m.first && m.last }
 func (p *pass) claimKey() bool {
 	m, db := &p.merger, uint64(p.record.DB)
 	switch {
-	case m.last && (m.first || !m.keys.Has(db, p.key)), !m.last && m.keys.Add(db, p.key), m.first:
+	case m.last && !m.keys.Has(db, p.key), !m.last && m.keys.Add(db, p.key), m.first:
 		return true
 	}
 	p.conflict(Item{DB: p.record.DB, Key: append(Bytes{}, p.key...), Kind: kindKey, Message: "another input has the key too"})

@@ -89,3 +89,30 @@ func toStream(ctx context.Context, path string, inputs []string, options Options
 	report, err := ToWriter(ctx, dst, inputs, options)
 	return unlessFailed(report, cmp.Or(err, dst.Close()))
 }
+
+// takerBack returns what undoes all writes to dst, or nil if nothing can: an
+// empty file can be emptied again, and what is discarded needs no undoing.
+func takerBack(dst io.Writer) func() error {
+	nothing := func() error { return nil }
+	if dst == io.Discard {
+		return nothing
+	}
+	file, isFile := dst.(*os.File)
+	if !isFile {
+		return nil
+	}
+	info, err := file.Stat()
+	if err != nil {
+		return nil
+	}
+	if null, err := os.Stat(os.DevNull); err == nil && os.SameFile(info, null) {
+		return nothing
+	}
+	if !info.Mode().IsRegular() || info.Size() > 0 {
+		return nil
+	}
+	return func() error {
+		_, err := file.Seek(0, io.SeekStart)
+		return cmp.Or(err, file.Truncate(0))
+	}
+}

@@ -27,9 +27,10 @@ type pass struct {
 	origin server.Release
 	merger merger
 
-	record  rdbfile.Record  // the current one, as it is written
+	record  *rdbfile.Record // the current one, changed in place; lent until its first element is read
 	element rdbfile.Element // a changed copy of the current one
-	key     []byte          // of the last key, which outlasts its record
+	db      int             // of the last key, and likewise
+	key     []byte
 	keyType rdbfile.Type
 	keptKey bool
 	lost    []Item // of that key
@@ -49,10 +50,10 @@ func (p *pass) copy(data cursor.Cursor) error {
 		if err != nil {
 			return p.inputError(err)
 		}
-		if record.Kind != rdbfile.KindMemberDeadline {
+		if len(p.lost) > 0 && record.Kind != rdbfile.KindMemberDeadline {
 			p.listLosses()
 		}
-		p.record = *record
+		p.record = record
 		switch record.Kind {
 		case rdbfile.KindKey:
 			err = p.copyKey(data)
@@ -81,12 +82,12 @@ func (p *pass) writeRecord() error {
 	if p.sink == nil {
 		return nil
 	}
-	return p.sink.WriteRecord(&p.record)
+	return p.sink.WriteRecord(p.record)
 }
 
 func (p *pass) copyKey(data cursor.Cursor) error {
-	p.key, p.keyType = append(p.key[:0], p.record.Key...), p.record.Type
-	if p.keptKey = !p.stripsKey() && p.claimKey() && p.fitKey(); !p.keptKey {
+	p.db, p.key, p.keyType = p.record.DB, append(p.key[:0], p.record.Key...), p.record.Type
+	if p.keptKey = !p.stripsKey() && (p.merger.alone() || p.claimKey()) && p.fitKey(); !p.keptKey {
 		return nil
 	}
 	p.report.Keys++
@@ -121,7 +122,7 @@ func (p *pass) lose(kind string, count int64, what string) {
 			return
 		}
 	}
-	p.lost = append(p.lost, Item{p.src.path, p.record.DB, append(Bytes{}, p.key...), kind, count, p.cannotHold(what)})
+	p.lost = append(p.lost, Item{p.src.path, p.db, append(Bytes{}, p.key...), kind, count, p.cannotHold(what)})
 	p.stopIfRefused(!p.options.AllowLoss)
 }
 

@@ -2,11 +2,11 @@ package rewrite
 
 import (
 	"bufio"
-	"bytes"
 	"encoding/binary"
 	"io"
 	"slices"
 
+	"github.com/rdbkit/rdbkit/internal/cursor"
 	"github.com/rdbkit/rdbkit/internal/spool"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
@@ -42,9 +42,9 @@ func (s *stream) add(element *rdbfile.Element) error {
 	case rdbfile.ElemStreamInfo:
 		s.info = *element.Info
 	case rdbfile.ElemStreamGroup:
-		s.groups = append(s.groups, cloneGroup(*element.Group))
+		s.groups = append(s.groups, *cursor.CloneGroup(*element.Group))
 	default:
-		s.idempotency = cloneIdempotency(*element.Idempotency)
+		s.idempotency = cursor.CloneIdempotency(*element.Idempotency)
 	}
 	return nil
 }
@@ -135,25 +135,4 @@ func (s *stream) producers() []rdbfile.Producer {
 		return nil
 	}
 	return s.idempotency.Producers
-}
-
-func cloneGroup(group rdbfile.StreamGroup) rdbfile.StreamGroup {
-	group.Name, group.Pending = bytes.Clone(group.Name), slices.Clone(group.Pending)
-	group.Consumers, group.Released = slices.Clone(group.Consumers), slices.Clone(group.Released)
-	for i := range group.Consumers {
-		group.Consumers[i].Name = bytes.Clone(group.Consumers[i].Name)
-	}
-	return group
-}
-
-func cloneIdempotency(block rdbfile.Idempotency) *rdbfile.Idempotency {
-	block.Producers = slices.Clone(block.Producers)
-	for i := range block.Producers {
-		producer := &block.Producers[i]
-		producer.Name, producer.IDs = bytes.Clone(producer.Name), slices.Clone(producer.IDs)
-		for j := range producer.IDs {
-			producer.IDs[j].Name = bytes.Clone(producer.IDs[j].Name)
-		}
-	}
-	return &block
 }

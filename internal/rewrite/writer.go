@@ -26,7 +26,7 @@ type Writer struct {
 	can    abilities
 	db     int // selected, or -1
 
-	record rdbfile.Record // the current key, with Key copied
+	record rdbfile.Record // what is needed of the current key
 	open   bool
 	count  int // its elements so far
 
@@ -85,10 +85,9 @@ func (w *Writer) beginKey(record *rdbfile.Record) {
 		w.db = record.DB
 		w.words("SELECT").int(int64(w.db)).send()
 	}
-	key := append(w.record.Key[:0], record.Key...)
-	w.record, w.open, w.count, w.cursor = *record, true, 0, 0
-	w.record.Key = key
-	w.record.Deadline = max(record.Deadline, 1) // as long past, and commands take it
+	w.open, w.count, w.cursor = true, 0, 0
+	w.record.Type, w.record.DB, w.record.Key = record.Type, record.DB, append(w.record.Key[:0], record.Key...)
+	w.record.HasDeadline, w.record.Deadline = record.HasDeadline, max(record.Deadline, 1) // as long past, and commands take it
 	if record.Type == rdbfile.TypeModule || record.Type == rdbfile.TypeForeign || len(record.Metadata) > 0 {
 		w.beginRestore(record)
 	} else if record.Type == rdbfile.TypeStream {
@@ -117,10 +116,13 @@ func (w *Writer) WriteElement(element *rdbfile.Element) error {
 	return w.err
 }
 
+// The words of the commonest command are spared the copy.
+var wordSET, wordPXAT = []byte("SET"), []byte("PXAT")
+
 func (w *Writer) sendString(value []byte) {
-	w.onKey("SET").lend(value)
+	w.args = append(w.args, wordSET, w.record.Key, value)
 	if w.record.HasDeadline && w.can.setDeadline {
-		w.words("PXAT").int(w.record.Deadline)
+		w.lend(wordPXAT).int(w.record.Deadline)
 		w.record.HasDeadline = false
 	}
 	w.send()

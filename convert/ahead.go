@@ -1,0 +1,153 @@
+package convert
+
+import (
+	"errors"
+	"io"
+	"math"
+
+	"github.com/rdbkit/rdbkit/internal/cursor"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+const (
+	parcelItems   = 8 << 10
+	parcelText    = 192 << 10
+	parcelsInUse  = 6
+	largestCopied = 1 << 20
+)
+
+// An ahead is a cursor that decodes on another goroutine, while its caller
+// encodes. Its records have what a writer needs, and no sizes or offsets.
+type ahead struct {
+	full, free chan *parcel
+	quit, done chan struct{}
+
+	// The caller's side.
+	parcel  *parcel
+	items   []item // those of the parcel that are unread, and likewise
+	text    []byte
+	record  rdbfile.Record
+	element rdbfile.Element
+}
+
+// A parcel is a stretch of records and elements.
+type parcel struct {
+	items      []item
+	text       []byte
+	records    []rdbfile.Record  // of the items that are otherRecord
+	recordText []byte            // that those point into
+	elements   []rdbfile.Element // of those that are otherElement
+	err        error             // what follows it, if it is the last
+}
+
+// An item is small and has no pointers, because each crosses between two cores.
+type item struct {
+	shape       shape
+	kind        uint8 // a key's Type, or an element's Kind
+	hasDeadline bool
+	name, value uint32 // sizes in the text
+	number      uint64
+	deadline    int64
+}
+
+type shape uint8
+
+const (
+	plainKey     shape = iota // number is the database
+	otherRecord               // number is an index
+	plainElement              // number is Number, or the bits of Score
+	streamEntry               // number and deadline are the ID; name counts the items after it, one for each field
+	otherElement              // number is an index
+)
+
+func newAhead(src cursor.Cursor) *ahead {
+	a := &ahead{
+		full: make(chan *parcel, parcelsInUse), free: make(chan *parcel, parcelsInUse),
+		quit: make(chan struct{}), done: make(chan struct{}), parcel: new(parcel),
+	}
+	for range parcelsInUse - 2 {
+		a.free <- new(parcel)
+	}
+	go func() {
+		defer close(a.done)
+		p := &packer{full: a.full, free: a.free, quit: a.quit, parcel: new(parcel)}
+		if err := p.packAll(src); !errors.Is(err, errAbandoned) {
+			p.parcel.err = err
+			a.full <- p.parcel
+		}
+	}()
+	return a
+}
+
+// stop returns once the source is no longer in use.
+func (a *ahead) stop() {
+	close(a.quit)
+	<-a.done
+}
+
+// refill reports whether there are more items.
+func (a *ahead) refill() bool {
+	for len(a.items) == 0 {
+		if a.parcel.err != nil {
+			return false
+		}
+		a.free <- a.parcel
+		a.parcel = <-a.full
+		a.items, a.text = a.parcel.items, a.parcel.text
+	}
+	return true
+}
+
+func (a *ahead) take(size uint32) []byte {
+	text := a.text[:size:size]
+	a.text = a.text[size:]
+	return text
+}
+
+// Next implements cursor.Cursor. Unlike other cursors', its record is lent only until the next call of any method.
+func (a *ahead) Next() (*rdbfile.Record, error) {
+	if len(a.items) == 0 || a.items[0].shape > otherRecord {
+		if _ = a.Skip(); len(a.items) == 0 {
+			return nil, a.parcel.err
+		}
+	}
+	item := &a.items[0]
+	if a.items = a.items[1:]; item.shape == otherRecord {
+		return &a.parcel.records[item.number], nil
+	}
+	record := &a.record
+	record.Type, record.DB, record.Key = rdbfile.Type(item.kind), int(item.number), a.take(item.name)
+	record.Deadline, record.HasDeadline = item.deadline, item.hasDeadline
+	return record, nil
+}
+
+// NextElement implements cursor.Cursor.
+func (a *ahead) NextElement() (*rdbfile.Element, error) {
+	if len(a.items) == 0 && !a.refill() {
+		return nil, a.parcel.err
+	}
+	item, element := &a.items[0], &a.element
+	if item.shape <= otherRecord {
+		return nil, io.EOF
+	}
+	a.items = a.items[1:]
+	switch element.Kind, element.HasDeadline = rdbfile.ElementKind(item.kind), item.hasDeadline; item.shape {
+	case otherElement:
+		return &a.parcel.elements[item.number], nil
+	case streamEntry:
+		element.ID, element.Fields = rdbfile.StreamID{Millis: item.number, Seq: uint64(item.deadline)}, element.Fields[:0]
+		for _, field := range a.items[:item.name] {
+			element.Fields = append(element.Fields, a.take(field.value))
+		}
+		a.items = a.items[item.name:]
+	default:
+		element.Name, element.Value = a.take(item.name), a.take(item.value)
+		element.Number, element.Score, element.Deadline = item.number, math.Float64frombits(item.number), item.deadline
+	}
+	return element, nil
+}
+
+// Skip implements cursor.Cursor.
+func (a *ahead) Skip() error {
+	return cursor.Elements(a, func(*rdbfile.Element) error { return nil })
+}
