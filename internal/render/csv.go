@@ -1,0 +1,27 @@
+package render
+
+import (
+	"bytes"
+	"strings"
+)
+
+// AppendCSV appends one cell of text to a line of CSV. A cell that a spreadsheet
+// would run as a formula gets an apostrophe in front.
+func AppendCSV(line, cell []byte) []byte {
+	quoted := bytes.ContainsAny(cell, "\",\r\n")
+	if quoted {
+		line = append(line, '"')
+	}
+	if start := bytes.TrimLeft(cell, " "); len(start) > 0 && strings.IndexByte("=+-@\t\r", start[0]) >= 0 {
+		line = append(line, '\'')
+	}
+	if !quoted {
+		return append(line, cell...)
+	}
+	for _, c := range cell {
+		if line = append(line, c); c == '"' {
+			line = append(line, c)
+		}
+	}
+	return append(line, '"')
+}

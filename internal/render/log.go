@@ -1,0 +1,176 @@
+package render
+
+import (
+	"bytes"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/rdbkit/rdbkit/internal/aoflog"
+	"github.com/rdbkit/rdbkit/internal/ctext"
+	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/jsonbytes"
+)
+
+// A Log prints the commands of an AOF as they come, so its columns have fixed widths.
+type Log struct {
+	t     *Terminal
+	Whole bool // the text form does not shorten long commands
+
+	line, cell []byte
+	begun      bool
+	placeWidth int
+
+	// What was printed for the last row, which the next is likely to repeat.
+	file     *input.File
+	fileText []byte
+	time     int64
+	timeText string
+}
+
+// NewLog returns a Log of the commands in files.
+func NewLog(t *Terminal, files []*input.File) *Log {
+	l := &Log{t: t, placeWidth: len(logPlaceTitle)}
+	for _, file := range files {
+		digits := len(strconv.FormatInt(file.Size, 10))
+		if file.Size < 0 {
+			digits = 10
+		}
+		l.placeWidth = max(l.placeWidth, len(Printable(aoflog.ShortName(file)))+1+digits)
+	}
+	return l
+}
+
+const (
+	logPlaceTitle = "FILE:OFFSET"
+	logTimeWidth  = len("2006-01-02T15:04:05Z")
+	logDBWidth    = 2
+)
+
+// Text prints a row of the table, under a header if it is the first.
+func (l *Log) Text(row *aoflog.Row) error {
+	if !l.begun {
+		l.begun = true
+		l.t.Printf("%s\n", l.t.Paint(Strong, fmt.Sprintf("%-*s  %-*s  DB  COMMAND", l.placeWidth, logPlaceTitle, logTimeWidth, "TIME")))
+	}
+	if l.file != row.File {
+		l.file, l.fileText = row.File, []byte(Printable(aoflog.ShortName(row.File))+":")
+	}
+	line := strconv.AppendInt(append(l.line[:0], l.fileText...), row.Offset, 10)
+	line = append(padTo(line, l.placeWidth), l.moment(row.Time, "-")...)
+	line = strconv.AppendInt(padTo(line, l.placeWidth+2+logTimeWidth), int64(row.DB), 10)
+	return l.print(l.appendShortened(padTo(line, l.placeWidth+2+logTimeWidth+2+logDBWidth), row.Args))
+}
+
+// padTo fills line with blanks up to width, and adds the two that part columns.
+func padTo(line []byte, width int) []byte {
+	for len(line) < width {
+		line = append(line, ' ')
+	}
+	return append(line, ' ', ' ')
+}
+
+func (l *Log) appendShortened(line []byte, args [][]byte) []byte {
+	const mostArgs, mostBytes, mostKeyBytes = 16, 64, 256
+	for i, arg := range args {
+		if i > 0 {
+			line = append(line, ' ')
+		}
+		most := mostBytes
+		if i == 1 {
+			most = mostKeyBytes
+		}
+		switch {
+		case l.Whole || i < mostArgs && len(arg) <= most:
+			line = appendWord(line, arg)
+		case i < mostArgs:
+			line = append(appendWord(line, arg[:most]), "...("...)
+			line = append(strconv.AppendInt(line, int64(len(arg)), 10), " bytes)"...)
+		default:
+			return fmt.Appendf(line, "...(%d arguments)", len(args)-1)
+		}
+	}
+	return line
+}
+
+// appendWord quotes as redis-cli reads, but leaves printable text in other scripts readable.
+func appendWord(line, word []byte) []byte {
+	start := len(line)
+	if line = ctext.AppendQuote(line, word); len(line)-start == len(word) || !isForeignText(word) {
+		return line
+	}
+	if line = line[:start]; !bytes.ContainsAny(word, ` "'\`) {
+		return append(line, word...)
+	}
+	return strconv.AppendQuote(line, string(word))
+}
+
+func isForeignText(word []byte) bool {
+	foreign := false
+	for _, r := range string(word) {
+		if r == '\ufffd' || !strconv.IsPrint(r) {
+			return false
+		}
+		foreign = foreign || r > '~'
+	}
+	return foreign
+}
+
+// BeginCSV prints the header, which a log without rows has too.
+func (l *Log) BeginCSV() {
+	if !l.begun {
+		l.begun = true
+		l.t.Printf("file,offset,time,db,args\n")
+	}
+}
+
+// CSV prints a row whose last cell is the whole command, as redis-cli would read it.
+func (l *Log) CSV(row *aoflog.Row) error {
+	if l.file != row.File {
+		l.BeginCSV()
+		l.file, l.fileText = row.File, append(AppendCSV(nil, []byte(Printable(row.File.Name))), ',')
+	}
+	line := strconv.AppendInt(append(l.line[:0], l.fileText...), row.Offset, 10)
+	line = append(append(append(line, ','), l.moment(row.Time, "")...), ',')
+	line = append(strconv.AppendInt(line, int64(row.DB), 10), ',')
+	l.cell = l.cell[:0]
+	for _, arg := range row.Args {
+		l.cell = append(appendWord(l.cell, arg), ' ')
+	}
+	return l.print(AppendCSV(line, l.cell[:len(l.cell)-1]))
+}
+
+// JSON prints a row as one object.
+func (l *Log) JSON(row *aoflog.Row) error {
+	if l.file != row.File {
+		l.file, l.fileText = row.File, jsonbytes.Append([]byte(`{"file":`), []byte(row.File.Name))
+	}
+	line := strconv.AppendInt(append(append(l.line[:0], l.fileText...), `,"offset":`...), row.Offset, 10)
+	if line = append(line, `,"time":`...); row.Time == 0 {
+		line = append(line, "null"...)
+	} else {
+		line = strconv.AppendInt(line, row.Time, 10)
+	}
+	line = append(strconv.AppendInt(append(line, `,"db":`...), int64(row.DB), 10), `,"args":[`...)
+	for _, arg := range row.Args {
+		line = append(jsonbytes.Append(line, arg), ',')
+	}
+	return l.print(append(line[:len(line)-1], "]}"...))
+}
+
+func (l *Log) moment(seconds int64, unknown string) string {
+	if seconds == 0 {
+		return unknown
+	}
+	if seconds != l.time {
+		l.time, l.timeText = seconds, Time(time.Unix(seconds, 0))
+	}
+	return l.timeText
+}
+
+func (l *Log) print(line []byte) error {
+	line = append(line, '\n')
+	l.line = line
+	_, err := l.t.Out.Write(line)
+	return err
+}
