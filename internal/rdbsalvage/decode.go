@@ -1,0 +1,191 @@
+package rdbsalvage
+
+import (
+	"bytes"
+	"encoding/binary"
+	"io"
+
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/window"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// An item is what the reader makes of the bytes at an offset.
+type item struct {
+	start int64
+	body  int64 // of its type byte or opcode, after any deadline
+	end   int64 // or where the reader stopped
+
+	code     byte
+	nameForm byte // the first byte of the name as stored
+	isKey    bool // by its code, whether or not it parses
+	named    bool
+	name     []byte // lent
+	deadline int64
+	timed    bool
+
+	record *rdbfile.Record // lent; nil after a fault
+	cause  damage.Cause    // "" if it parses
+}
+
+func (it *item) ok() bool { return it.record != nil }
+
+// plain reports whether the item is a string with nothing before its type byte.
+func (it *item) plain() bool { return it.ok() && it.code == rdbcode.String && it.body == it.start }
+
+// A decoder runs the reader at any offset, over a buffer of the file.
+type decoder struct {
+	file   *file
+	header rdbfile.Header
+	// reach is how far a record is followed in memory. One that goes on is read
+	// from the file if follow agrees, since noise can claim any length.
+	reach, behind int64
+	follow        func(*item) bool
+
+	buffer []byte
+	base   int64
+	window window.Reader
+	reader *rdbfile.Reader
+	ready  int64 // where the reader can go on without being reset, or -1
+	item   item
+}
+
+func newDecoder(f *file, header rdbfile.Header, behind int64, follow func(*item) bool) *decoder {
+	reader := rdbfile.NewReader(window.FromBytes(nil, 0), rdbfile.Options{})
+	return &decoder{file: f, header: header, reach: 1 << 20, behind: behind, follow: follow, reader: reader, ready: -1}
+}
+
+// view returns the bytes from offset on: at least want, unless the file ends.
+func (d *decoder) view(offset, want int64) []byte {
+	if offset < d.base || min(offset+want, d.file.size) > d.base+int64(len(d.buffer)) {
+		d.base, d.ready = max(0, offset-d.behind), -1
+		d.buffer = d.file.readInto(d.buffer, d.base, 2*d.behind+d.reach)
+	}
+	return d.buffer[min(offset-d.base, int64(len(d.buffer))):]
+}
+
+// at decodes one record. The item holds until the next call.
+func (d *decoder) at(offset int64) *item {
+	it := d.inMemory(offset, 4<<10)
+	if d.ranOut(it) && d.base+int64(len(d.buffer)) < offset+d.reach {
+		it = d.inMemory(offset, d.reach)
+	}
+	if !d.ranOut(it) {
+		return it
+	}
+	if it.cause = damage.Malformed; d.follow(it) {
+		rest := window.New(io.NewSectionReader(d.file, offset, d.file.size-offset), d.file.size-offset)
+		rest.StartAt(offset)
+		rest.StopSum()
+		d.reader.Resume(rest, d.header, 0)
+		d.read()
+	}
+	return it
+}
+
+func (d *decoder) ranOut(it *item) bool {
+	return it.cause == damage.Truncated && d.base+int64(len(d.buffer)) < d.file.size
+}
+
+func (d *decoder) inMemory(offset, want int64) *item {
+	data, it := d.view(offset, want), &d.item
+	*it = item{start: offset, body: offset, end: offset, cause: damage.Truncated}
+	skip := prefixSize(data)
+	if skip > rdbcode.ChecksumSize && data[0] == rdbcode.DeadlineMillis && len(data) > 8 {
+		it.deadline, it.timed = int64(binary.LittleEndian.Uint64(data[1:])), true
+	}
+	if skip >= len(data) {
+		return it
+	}
+	it.body, it.code = offset+int64(skip), data[skip]
+	it.isKey = it.code <= rdbcode.KeyDBCron
+	if skip+1 < len(data) {
+		it.nameForm = data[skip+1]
+	}
+	if it.code == rdbcode.End || opaqueToSalvage(it.code) || skip > 0 && !it.isKey && it.code != rdbcode.Aux && it.code != rdbcode.KeyMetadata && it.code != rdbcode.DragonflyKeyFlags {
+		it.cause = damage.Malformed
+		return it
+	}
+	if d.ready != offset {
+		d.window.ResetBytes(data, offset)
+		d.reader.Resume(&d.window, d.header, 0)
+	}
+	if d.read(); it.ok() {
+		d.ready = it.end
+	}
+	return it
+}
+
+// read fills the item from the reader.
+func (d *decoder) read() {
+	it := &d.item
+	record, err := d.reader.Next()
+	if err == nil {
+		err = d.reader.Skip()
+	}
+	it.end, d.ready = d.reader.Offset(), -1
+	if err != nil {
+		it.cause = damage.Malformed
+		if fault := damage.As(err); fault != nil {
+			it.cause, it.name, it.named = fault.Cause, fault.Key, fault.Key != nil
+		}
+		return
+	}
+	it.record, it.cause, it.name = record, "", record.Key
+	if it.isKey = record.Kind == rdbfile.KindKey || record.Kind == rdbfile.KindEmptyKey; it.isKey {
+		it.named, it.code = true, record.Code
+	}
+}
+
+// prefixSize returns the bytes that servers put before a type byte: a deadline,
+// then an idle time or a frequency.
+func prefixSize(data []byte) (n int) {
+	if len(data) == 0 || data[0] < rdbcode.Idle {
+		return 0
+	}
+	switch data[0] {
+	case rdbcode.DeadlineMillis:
+		n = 9
+	case rdbcode.DeadlineSeconds:
+		n = 5
+	}
+	switch {
+	case n+1 >= len(data):
+	case data[n] == rdbcode.Frequency:
+		n += 2
+	case data[n] == rdbcode.Idle:
+		_, size := peekLength(data[n+1:])
+		n += 1 + size
+	}
+	return n
+}
+
+// peekLength returns the length that begins data and its size, for the few that
+// the reader passes over. What is cut or invalid counts as one byte.
+func peekLength(data []byte) (n int64, size int) {
+	switch {
+	case len(data) >= 1 && data[0] < 0x40:
+		return int64(data[0]), 1
+	case len(data) >= 2 && data[0] < 0x80:
+		return int64(binary.BigEndian.Uint16(data) & 0x3fff), 2
+	case len(data) >= 5 && data[0] == rdbcode.Len32:
+		return int64(binary.BigEndian.Uint32(data[1:])), 5
+	}
+	return -1, 1
+}
+
+// counts returns the keys and deadlines that a RESIZEDB record promises.
+func (d *decoder) counts(offset int64) (keys, deadlines int64) {
+	data := d.view(offset, 32)
+	if len(data) < 3 || data[0] != rdbcode.ResizeDB {
+		return -1, -1
+	}
+	keys, size := peekLength(data[1:])
+	deadlines, _ = peekLength(data[1+size:])
+	return keys, deadlines
+}
+
+func (d *decoder) begins(offset int64, prefix []byte) bool {
+	return bytes.HasPrefix(d.view(offset, int64(len(prefix))), prefix)
+}

@@ -1,0 +1,148 @@
+package rdbsalvage
+
+import (
+	"bytes"
+
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// Odds, in bits.
+const (
+	oddsToBegin   = 36 // for a key to be the first after a hole, where every offset gets a try
+	oddsToVouch   = 22 // for a key to show that the record before it ended where it should
+	oddsFewKeys   = 12 // the same, in a dump too small to have a profile
+	oddsPlausible = 8
+)
+
+// passes reports whether an item parses and is something that a server writes.
+func (j *job) passes(d *decoder, it *item) bool {
+	switch {
+	case !it.ok():
+		return false
+	case len(j.refused) > 0 && j.refused[it.body] != "":
+		return false
+	case j.proven:
+		return true
+	case !it.isKey:
+		return j.passesAsNote(d, it)
+	case len(it.name) == 0 && it.record.Len == 0:
+		return it.code == rdbcode.String && !d.begins(it.end, []byte{0, 0}) // zeros parse as such keys
+	case it.record.Kind == rdbfile.KindEmptyKey:
+		return isText(it.name) && !d.begins(it.end, []byte{0, 0})
+	}
+	return it.code <= rdbcode.ZSet || j.hasType(it.code)
+}
+
+// hasType reports whether the file's version can hold a type. Forks write newer
+// types under version 9, and tools under older ones.
+func (j *job) hasType(code byte) bool {
+	const forksVersion = 9
+	return j.header.Version <= forksVersion || versionOfType(code) <= j.header.Version
+}
+
+// versionOfType returns the lowest version that has a type byte or an opcode.
+func versionOfType(code byte) int {
+	switch code {
+	case rdbcode.Aux, rdbcode.ResizeDB:
+		return 7
+	case rdbcode.ZSet, rdbcode.Module:
+		return 8
+	case rdbcode.Idle, rdbcode.Frequency, rdbcode.ModuleAux, rdbcode.KeyDBCron:
+		return 9
+	case rdbcode.Function, rdbcode.FunctionPreGA:
+		return 10
+	case rdbcode.SlotInfo:
+		return 12
+	case rdbcode.KeyMetadata:
+		return 13
+	}
+	for _, release := range server.Releases {
+		if code <= release.LastType {
+			return release.RDBVersion
+		}
+	}
+	return 0
+}
+
+// passesAsNote judges a record that is not a key. It may move the decoder's buffer.
+func (j *job) passesAsNote(d *decoder, it *item) bool {
+	switch it.record.Kind {
+	case rdbfile.KindAux:
+		return len(it.name) >= 3 && isText(it.name) && (j.profile.keys == 0 || !j.profile.sized || isFieldName(it.name) || it.start < longestOpening)
+	case rdbfile.KindFunction:
+		return bytes.HasPrefix(it.record.Value, []byte("#!"))
+	case rdbfile.KindModuleAux:
+		return it.record.Module >= 1<<32
+	case rdbfile.KindSelect:
+		return !j.profile.sized || d.begins(it.end, []byte{rdbcode.ResizeDB})
+	}
+	switch it.code {
+	case rdbcode.ResizeDB:
+		keys, deadlines := d.counts(it.start)
+		return deadlines <= keys
+	case rdbcode.SlotInfo:
+		return j.header.Version >= versionOfType(it.code)
+	case rdbcode.EnterpriseRAMLRU, rdbcode.EnterpriseFlashLRU:
+		return j.hasHeader && (j.profile.keys == 0 || j.profile.enterprise) // letters, in any other dump
+	}
+	return true
+}
+
+// vouches reports whether an item, parsed or not, begins where a true record does.
+func (j *job) vouches(d *decoder, it *item) bool {
+	if it.timed && isUsualDeadline(it.deadline) {
+		return true
+	}
+	if !it.isKey {
+		return it.ok() && j.passesAsNote(d, it) && isDistinctive(d, it)
+	}
+	const longValue = 64
+	switch odds := j.profile.odds(it); {
+	case !it.named:
+		return false
+	case odds >= oddsToVouch, odds >= oddsFewKeys && !j.profile.mature():
+		return true
+	}
+	return it.code != rdbcode.String && typePrior(it.code) > 0.01 && len(it.name) > 1 && isText(it.name) && it.end-it.body > longValue
+}
+
+// isDistinctive reports whether noise is unlikely to give this record that is not a key.
+func isDistinctive(d *decoder, it *item) bool {
+	switch it.record.Kind {
+	case rdbfile.KindSelect:
+		return d.begins(it.end, []byte{rdbcode.ResizeDB})
+	case rdbfile.KindAux:
+		return isFieldName(it.name)
+	case rdbfile.KindHint:
+		return false
+	}
+	return true
+}
+
+// isFieldName reports whether an aux field is named in the manner of the servers' own.
+func isFieldName(name []byte) bool {
+	return string(name) == "lua" || len(name) >= 5 && len(bytes.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789-_")) == 0
+}
+
+// longestOpening bounds the aux fields at the start of a dump.
+const longestOpening = 512
+
+// namesServer reports whether an item is one of the fields that open a dump.
+func namesServer(it *item) bool {
+	if it.record.Kind != rdbfile.KindAux {
+		return false
+	}
+	switch string(it.name) {
+	case "redis-ver", "valkey-ver", "redis-bits", "ctime", "used-mem", "aof-base", "aof-preamble":
+		return true
+	}
+	return false
+}
+
+// opaqueToSalvage reports whether a code holds Dragonfly's records out of place,
+// where they cannot be kept or dropped one by one.
+func opaqueToSalvage(code byte) bool {
+	return code == rdbcode.DragonflyZstd || code == rdbcode.DragonflyLZ4 || code == rdbcode.DragonflyPiece
+}

@@ -1,0 +1,206 @@
+package rdbsalvage
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"sort"
+
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+)
+
+// A plan turns the parts that a walk found into a dump.
+type plan struct {
+	*walk
+	dropped  []Range // records within parts
+	doubtful keyList
+}
+
+func newPlan(w *walk) *plan { return &plan{walk: w} }
+
+func partAt(parts []part, offset int64) *part {
+	i := sort.Search(len(parts), func(i int) bool { return parts[i].end > offset })
+	if i == len(parts) || parts[i].start > offset {
+		return nil
+	}
+	return &parts[i]
+}
+
+// A section is the parts of one database.
+type section []part
+
+// sections yields the parts, split where a database begins.
+func (p *plan) sections(yield func(section) bool) {
+	for from, to := 0, 1; from < len(p.parts); to++ {
+		if to == len(p.parts) || p.parts[to].selects || p.parts[to].newDB {
+			if !yield(p.parts[from:to]) {
+				return
+			}
+			from = to
+		}
+	}
+}
+
+func (s section) totals() (keys, deadlines int64) {
+	for _, part := range s {
+		keys, deadlines = keys+part.keys, deadlines+part.deadlines
+	}
+	return keys, deadlines
+}
+
+// settle makes the result. If mayWalkAgain, it may instead ask for another walk.
+func (p *plan) settle(mayWalkAgain bool) (result *Result, again bool, err error) {
+	p.removeInsides()
+	p.dropStrays()
+	for {
+		p.numberDatabases()
+		sum, duplicates, err := p.audit()
+		switch {
+		case err != nil:
+			return nil, false, err
+		case mayWalkAgain && p.refuseCollections(duplicates):
+			return nil, true, nil
+		case p.splitByDuplicates(duplicates):
+		case len(duplicates) > 0:
+			before := len(p.dropped)
+			if p.dropDuplicates(duplicates); len(p.dropped) == before {
+				return nil, false, fmt.Errorf("%s: the file changed while it was read", p.Name)
+			}
+		case p.splitByCounts():
+		default:
+			if p.dropUnsureEntries() {
+				sum = p.checksum()
+			}
+			result, err := p.result(sum)
+			return result, false, err
+		}
+	}
+}
+
+// removeInsides removes the parts that lie inside a value.
+func (p *plan) removeInsides() {
+	remove := func(part part) bool {
+		if part.standing == enclosed && part.keys > 0 {
+			p.notes = append(p.notes, fmt.Sprintf("%d records at offset %d are dropped: they read as keys, but seem to be the inside of a value", part.keys, part.start))
+		}
+		return part.standing == enclosed
+	}
+	// A second hole in a dump within a value leaves a stretch with no opening and no end.
+	for i := range p.parts {
+		for _, k := range []int{i - 1, i + 1} {
+			if k >= 0 && k < len(p.parts) && p.parts[i].standing == strange && p.parts[k].standing >= suspect && p.parts[k].keys > 0 {
+				p.parts[i].standing = suspect
+			}
+		}
+	}
+	p.parts = slices.DeleteFunc(p.parts, remove)
+	for s := range p.sections {
+		s.judgeSuspects()
+	}
+	p.parts = slices.DeleteFunc(p.parts, remove)
+}
+
+// judgeSuspects keeps a suspect part only if the database's count calls for it.
+func (s section) judgeSuspects() {
+	keys, _ := s.totals()
+	ownFollows := false
+	for i := range slices.Backward(s) {
+		part, promised := &s[i], s[0].promised
+		switch {
+		case part.standing == strange && (ownFollows && (promised >= 0 || part.entry.strangeUntil > 0) || part.entry.inHash),
+			part.entry.endsInMarker && (part.entry.unfamiliar || promised >= 0 && keys > promised):
+			part.standing = suspect
+		case part.standing == own && part.keys > 0:
+			ownFollows = true
+		}
+		if part.standing != suspect {
+			continue
+		}
+		const margin = 8
+		if missing := promised - keys; part.selects || missing < 0 || part.keys <= margin*missing {
+			part.standing, keys = enclosed, keys-part.keys
+		}
+	}
+}
+
+// drop removes the key at an offset.
+func (p *plan) drop(offset int64, reason string) {
+	part, it := partAt(p.parts, offset), p.records.at(offset)
+	if part == nil || !it.ok() {
+		return
+	}
+	p.lost.add(part.db, it.name, offset, reason)
+	if part.keys--; it.record.HasDeadline {
+		part.deadlines--
+	}
+	end := it.end
+	for end < part.end && p.records.begins(end, []byte("\xfa\x13keydb-subexpire-key")) {
+		end = max(end+1, p.records.at(end).end)
+	}
+	p.dropped = append(p.dropped, Range{offset, end - offset})
+}
+
+func (p *plan) sortDropped() {
+	slices.SortFunc(p.dropped, func(a, b Range) int { return cmp.Compare(a.Offset, b.Offset) })
+}
+
+func (p *plan) isDropped(offset int64) bool {
+	_, found := slices.BinarySearchFunc(p.dropped, offset, func(r Range, offset int64) int { return cmp.Compare(r.Offset, offset) })
+	return found
+}
+
+func (p *plan) doubt(offset int64, reason string) {
+	if part := partAt(p.parts, offset); part != nil {
+		if it := p.records.at(offset); it.ok() && it.isKey {
+			p.doubtful.add(part.db, it.name, offset, reason)
+		}
+	}
+}
+
+func (p *plan) dropStrays() {
+	noise, doubtful := p.judgeStrays()
+	for _, s := range noise {
+		p.drop(s.offset, reasonStray)
+		p.doubt(s.previous, "the record behind it looks like noise")
+	}
+	for _, s := range doubtful {
+		p.doubt(s.offset, "its name or deadline is unlike the others")
+	}
+}
+
+// dropUnsureEntries drops each first key after a hole whose deadline or type the
+// hole may have held, and reports whether there was one.
+func (p *plan) dropUnsureEntries() bool {
+	_, allDeadlines := section(p.parts).totals()
+	onlyStrings := !slices.Contains(p.codes[rdbcode.String+1:rdbcode.KeyDBCron+1], true)
+	type unsure struct {
+		offset int64
+		reason string
+	}
+	var drops []unsure
+	for s := range p.sections {
+		_, deadlines := s.totals()
+		for _, part := range s {
+			if !part.afterHole || part.entry.sure || part.keys == 0 {
+				continue
+			}
+			it := p.records.at(part.start)
+			if it.ok() && !it.isKey {
+				it = p.records.at(it.end)
+			}
+			switch promised := s[0].promisedTimed; {
+			case !it.isKey || it.timed || p.isDropped(it.start):
+			case promised >= 0 && deadlines != promised, promised < 0 && allDeadlines > 0:
+				drops = append(drops, unsure{it.start, reasonDeadline})
+			case part.entry.afterZero && !onlyStrings:
+				drops = append(drops, unsure{it.start, reasonType})
+			case promised < 0:
+				p.doubt(it.start, reasonDeadline+", though no other key has one")
+			}
+		}
+	}
+	for _, d := range drops {
+		p.drop(d.offset, d.reason)
+	}
+	return len(drops) > 0
+}

@@ -1,0 +1,231 @@
+package rdbsalvage
+
+import (
+	"bytes"
+
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/library"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// A part is an unbroken stretch of records within one database.
+type part struct {
+	start, end      int64
+	keys, deadlines int64
+	db              int
+
+	selects                 bool  // it begins with SELECTDB
+	promised, promisedTimed int64 // by RESIZEDB, or -1
+	afterHole, beforeHole   bool
+	entry                   entry // if afterHole
+	standing                standing
+	newDB                   bool // its SELECTDB was lost
+}
+
+// A standing says whether a part's records are the dump's own.
+type standing uint8
+
+const (
+	own      standing = iota
+	strange           // its keys are unlike those before it
+	suspect           // probably the inside of a value; only the counts can save it
+	enclosed          // the inside of a value
+)
+
+// A step is the state before a record, for backing off.
+type step struct {
+	offset          int64
+	parts           int
+	keys, deadlines int64
+}
+
+// A walk is one pass over the file.
+type walk struct {
+	*job
+	records *decoder
+	search  *search
+
+	parts   []part
+	trailer int64 // offset of the end marker, or -1
+	cut     bool  // the file merely ends early
+	faults  int
+	lost    keyList
+	notes   []string
+	strays  []stray
+	codes   [256]bool // of the records met
+
+	judgedEarly     bool
+	metDisputedType bool
+	unsupported     *damage.Error
+
+	// The current run of records, which began at the header or after a hole.
+	firstPart  int
+	steps      [64]step
+	stepCount  int
+	hasOpening bool  // the fields that open a dump are in it, though the dump was open
+	splitAt    int64 // where its strange beginning ends
+	libraries  map[string]bool
+}
+
+func (j *job) walk() *walk {
+	w := &walk{job: j, trailer: -1, search: newSearch(j), libraries: map[string]bool{}}
+	w.records = newDecoder(j.file, j.header, 0, func(it *item) bool { return it.named || !it.isKey || j.proven })
+	next, found := entry{offset: rdbcode.HeaderSize, sure: true}, true
+	if !j.hasHeader {
+		next, found = w.lookFrom(0, 0)
+	}
+	for afterHole := !j.hasHeader; found && j.file.err == nil; afterHole = true {
+		failed := w.follow(next, afterHole)
+		if w.trailer >= 0 || w.unsupported != nil {
+			break
+		}
+		next, found = w.recover(failed)
+	}
+	w.metDisputedType = w.metDisputedType || w.codes[rdbcode.ValkeyHashTTL]
+	return w
+}
+
+func (w *walk) last() *part { return &w.parts[len(w.parts)-1] }
+
+func (w *walk) beginPart(offset int64) *part {
+	next := part{start: offset, end: offset, promised: -1, promisedTimed: -1}
+	if len(w.parts) > 0 {
+		next.db = w.last().db
+	}
+	w.parts = append(w.parts, next)
+	return w.last()
+}
+
+// follow reads a run of records, and returns the item that ends it.
+func (w *walk) follow(from entry, afterHole bool) item {
+	w.firstPart, w.stepCount, w.hasOpening, w.splitAt = len(w.parts), 0, false, from.strangeUntil
+	first := w.beginPart(from.offset)
+	if first.afterHole, first.entry = afterHole, from; from.strangeUntil > 0 || from.unfamiliar {
+		first.standing = strange
+	}
+	for offset := from.offset; ; {
+		it := w.records.at(offset)
+		if offset == w.splitAt && it.isKey && w.vouches(w.records, it) {
+			w.beginPart(offset)
+		}
+		if !w.passes(w.records, it) || !w.admit(it) {
+			failed := *it
+			failed.name = bytes.Clone(it.name)
+			w.meetEnd(&failed)
+			return failed
+		}
+		offset = it.end
+	}
+}
+
+// admit adds a record to the run, unless it turns out to be damage.
+func (w *walk) admit(it *item) bool {
+	p := w.last()
+	before := step{it.start, len(w.parts), p.keys, p.deadlines}
+	if it.isKey && !w.admitKey(it, p) || !it.isKey && !w.admitNote(it) {
+		return false
+	}
+	// KeyDB's member deadlines stand or fall with their key.
+	if it.record.Kind != rdbfile.KindMemberDeadline {
+		w.steps[w.stepCount%len(w.steps)] = before
+		w.stepCount++
+	}
+	w.last().end, w.codes[it.code] = it.end, true
+	return true
+}
+
+func (w *walk) admitKey(it *item, p *part) bool {
+	// The first keys of each part are all learnt, and then a sample.
+	const firstKeys, sample = 2048, 32
+	text := isText(it.name)
+	if !w.proven && !w.examine(it, text) {
+		return false
+	}
+	if p.standing == own && (p.keys < firstKeys || p.keys%sample == 0) {
+		w.profile.learn(it)
+	}
+	if record := it.record; record.Kind == rdbfile.KindKey {
+		if p.keys++; record.HasDeadline {
+			p.deadlines++
+		}
+		if record.HasIdle || record.HasFreq {
+			w.codes[rdbcode.Idle] = true
+		}
+		if record.Metadata != nil {
+			w.codes[rdbcode.KeyMetadata] = true
+		}
+	}
+	return true
+}
+
+func (w *walk) admitNote(it *item) bool {
+	switch record := it.record; {
+	case record.Kind == rdbfile.KindSelect:
+		p := w.beginPart(it.start)
+		p.selects, p.db = true, record.DB
+	case it.code == rdbcode.ResizeDB:
+		p := w.last()
+		if p.keys > 0 && !w.proven {
+			return false
+		}
+		p.promised, p.promisedTimed = w.records.counts(it.start)
+		w.profile.sized = w.profile.sized || p.selects
+	case record.Kind == rdbfile.KindFunction:
+		_, name, _ := library.Name(record.Value)
+		if w.libraries[name] {
+			return false
+		}
+		w.libraries[name] = true
+	case it.code == rdbcode.EnterpriseRAMLRU || it.code == rdbcode.EnterpriseFlashLRU:
+		w.profile.enterprise = true
+	case namesServer(it):
+		w.hasOpening = w.hasOpening || w.firstPart > 0 && it.start > longestOpening
+	}
+	return true
+}
+
+// meetEnd sees whether the item that ended a run is the dump's end marker, or
+// that of a dump inside a value.
+func (w *walk) meetEnd(it *item) {
+	marker := it.code == rdbcode.End && it.body == it.start && it.start < w.file.size
+	fromHeader := w.hasHeader && w.firstPart == 0
+	switch {
+	case w.records.reader.Server().Family == server.Dragonfly && w.hasOpaque(it):
+		w.unsupported = &damage.Error{
+			File: w.Name, Offset: it.start, ErrorOffset: it.start, Cause: damage.Unsupported,
+			Detail: "rdbkit cannot salvage Dragonfly's compressed blocks or split values",
+		}
+	case marker && (w.endsDump(it.start, w.records.view(it.start, trailerLookahead)) || fromHeader && w.checksumHolds(it.start)):
+		w.trailer = it.start
+	case w.hasOpening:
+		w.demoteRun(enclosed)
+	case marker && !fromHeader && !w.records.begins(it.start, []byte("\xff\xff\xff\xff")):
+		if w.search.leadsOn(it.start + w.trailerSize()) {
+			w.demoteRun(suspect)
+		} else if w.last().standing <= strange && len(w.parts) == w.firstPart+1 {
+			w.last().entry.endsInMarker = true
+		}
+	}
+}
+
+func (w *walk) hasOpaque(it *item) bool {
+	return opaqueToSalvage(it.code) && w.stepCount > 0 && w.faults == 0
+}
+
+func (w *walk) demoteRun(to standing) {
+	for i := w.firstPart; i < len(w.parts); i++ {
+		w.parts[i].standing = to
+	}
+}
+
+// fallsShort reports whether some database has fewer keys than it promises.
+func (w *walk) fallsShort() bool {
+	for _, p := range w.parts {
+		if p.keys < p.promised {
+			return true
+		}
+	}
+	return false
+}
