@@ -75,8 +75,15 @@ func (e *Engine) flushAll(args [][]byte) error {
 	if err := checkFlushMode(args[1:]); err != nil {
 		return err
 	}
-	// Starting afresh is quicker than freeing each key.
-	e.arena, e.objects, e.databases, e.flushedAll = newArena(e.budget), objects{}, map[int]*database{}, true
+	const fewPages = 128
+	if len(e.arena.pages) > fewPages {
+		e.arena, e.objects = newArena(e.budget), objects{} // quicker than freeing each key
+	} else {
+		for _, number := range e.databaseNumbers() {
+			e.flush(e.databases[number])
+		}
+	}
+	e.databases, e.flushedAll = map[int]*database{}, true
 	e.selectDatabase(e.dbNumber)
 	return nil
 }

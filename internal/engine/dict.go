@@ -68,12 +68,30 @@ func (d *dict) locate(at *entry, name []byte, hash uint64) {
 func (d *dict) refs() []ref {
 	d.arena.budget.reserve(int64(d.count) * 8)
 	refs := make([]ref, 0, d.count)
+	const worthABitmap = 16 // cells for each page of the arena
+	if d.count > worthABitmap*len(d.arena.pages) {
+		return d.appendRefsByBitmap(refs)
+	}
 	for _, slot := range d.slots {
 		if slot != 0 {
 			refs = append(refs, ref(slot&refMask))
 		}
 	}
 	slices.Sort(refs)
+	return refs
+}
+
+func (d *dict) appendRefsByBitmap(refs []ref) []ref {
+	bitmap := make([]uint64, len(d.arena.pages)<<offsetBits/64)
+	for _, slot := range d.slots {
+		bitmap[slot&refMask/64] |= 1 << (slot % 64)
+	}
+	bitmap[0] = 0 // marked by the empty slots
+	for i, word := range bitmap {
+		for ; word != 0; word &= word - 1 {
+			refs = append(refs, ref(i*64+bits.TrailingZeros64(word)))
+		}
+	}
 	return refs
 }
 

@@ -50,6 +50,7 @@ type Engine struct {
 	flushedAll bool
 
 	scratch    []byte // for a handler to build a value in
+	packer     packer
 	spareList  list
 	spareChunk *chunk
 	warmth     byte // keeps the compiler from dropping the loads of prefetch

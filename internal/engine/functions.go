@@ -1,14 +1,11 @@
 package engine
 
 import (
-	"bytes"
 	"maps"
-	"regexp"
 	"slices"
-	"strings"
 
-	"github.com/rdbkit/rdbkit/internal/ctext"
 	"github.com/rdbkit/rdbkit/internal/cursor"
+	"github.com/rdbkit/rdbkit/internal/library"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -26,24 +23,10 @@ const (
 	errNoLibrary     Failure = "no such library"
 )
 
-var libraryNameSyntax = regexp.MustCompile(`^\w+$`)
-
-// libraryName reads the first line, "#!engine name=NAME".
-func libraryName(source []byte) (string, error) {
-	const label = "name="
-	line, _, complete := bytes.Cut(source, []byte("\n"))
-	words, _ := ctext.Split(string(line))
-	if !complete || !bytes.HasPrefix(line, []byte("#!")) || len(words) != 2 ||
-		!strings.HasPrefix(ctext.Lower(words[1]), label) || !libraryNameSyntax.MatchString(words[1][len(label):]) {
-		return "", errLibraryHeader
-	}
-	return words[1][len(label):], nil
-}
-
 func addLibrary(libraries map[string][]byte, source []byte, replace bool) error {
-	name, err := libraryName(source)
+	_, name, err := library.Name(source)
 	if err != nil {
-		return err
+		return errLibraryHeader
 	}
 	if libraries[name] != nil && !replace {
 		return errLibraryExists

@@ -68,9 +68,9 @@ func (e *Engine) loadValue(k *key, record *rdbfile.Record, src cursor.Cursor) er
 	case rdbfile.TypeList:
 		return e.loadList(k, src)
 	case rdbfile.TypeSet:
-		return e.loadSet(k, src)
+		return e.loadSet(k, record, src)
 	case rdbfile.TypeHash:
-		return e.loadHash(k, src)
+		return e.loadHash(k, record, src)
 	}
 	v, err := e.loadObject(record, func(visit func(*rdbfile.Element) error) error {
 		return cursor.Elements(src, func(element *rdbfile.Element) error {
@@ -87,7 +87,7 @@ func (e *Engine) loadValue(k *key, record *rdbfile.Record, src cursor.Cursor) er
 func (e *Engine) loadObject(record *rdbfile.Record, each elementSource) (value, error) {
 	switch record.Type {
 	case rdbfile.TypeZSet:
-		return e.loadZSet(each)
+		return e.loadZSetRecord(record, each)
 	case rdbfile.TypeStream:
 		return e.loadStream(each)
 	case rdbfile.TypeArray:
@@ -107,9 +107,22 @@ func (e *Engine) loadList(k *key, src cursor.Cursor) error {
 	return err
 }
 
-func (e *Engine) loadSet(k *key, src cursor.Cursor) error {
+// The reader has looked for repeats in every encoding but this one.
+func mayRepeat(record *rdbfile.Record) bool { return record.Encoding == rdbfile.EncodingHashtable }
+
+// mostSearchedItems is the size up to which a value that may repeat is still packed.
+const mostSearchedItems = 128
+
+func (e *Engine) loadSet(k *key, record *rdbfile.Record, src cursor.Cursor) error {
+	defer e.packer.flush(k, formSet)
+	if mayRepeat(record) && record.Len > mostSearchedItems {
+		e.unpackSet(k)
+	}
 	return cursor.Elements(src, func(element *rdbfile.Element) error {
-		if !e.addMember(k, element.Name) {
+		if !k.found() && !mayRepeat(record) && !element.HasDeadline && e.packer.add(element.Name) {
+			return nil
+		}
+		if e.packer.flush(k, formSet); !e.addMember(k, element.Name) {
 			return errRepeatedItem
 		}
 		if element.HasDeadline { // Dragonfly's
@@ -120,9 +133,16 @@ func (e *Engine) loadSet(k *key, src cursor.Cursor) error {
 	})
 }
 
-func (e *Engine) loadHash(k *key, src cursor.Cursor) error {
+func (e *Engine) loadHash(k *key, record *rdbfile.Record, src cursor.Cursor) error {
 	h := hash{key: *k}
+	if mayRepeat(record) && record.Len > mostSearchedItems {
+		e.unpackHash(&h)
+	}
 	err := cursor.Elements(src, func(element *rdbfile.Element) error {
+		if !h.found() && !mayRepeat(record) && !element.HasDeadline && e.packer.add(element.Name, element.Value) {
+			return nil
+		}
+		e.packer.flush(&h.key, formHash)
 		switch f := h.field(element.Name); {
 		case f.present:
 			return errRepeatedItem
@@ -133,6 +153,7 @@ func (e *Engine) loadHash(k *key, src cursor.Cursor) error {
 		}
 		return nil
 	})
+	e.packer.flush(&h.key, formHash)
 	*k = h.key
 	return err
 }

@@ -57,3 +57,34 @@ func (k *key) splice(f form, start, end, size int) []byte {
 	copy(grown[start+size:], grown[end:len(packed)])
 	return grown[start : start+size]
 }
+
+// A packer collects the items of a value that may turn out small enough to pack.
+// It does not look for repeats, which would take quadratic time.
+type packer struct {
+	items []byte
+	count int
+}
+
+// add reports false if the items do not fit.
+func (p *packer) add(items ...[]byte) bool {
+	size := len(p.items)
+	for _, item := range items {
+		size += itemSize(item)
+	}
+	if p.count == mostPackedItems || size > mostPackedBytes {
+		return false
+	}
+	for _, item := range items {
+		p.items = append(binary.AppendUvarint(p.items, uint64(len(item))), item...)
+	}
+	p.count++
+	return true
+}
+
+// flush makes what has been collected the value of a missing key.
+func (p *packer) flush(k *key, f form) {
+	if p.count > 0 {
+		copy(k.shape(f, len(p.items)), p.items)
+	}
+	p.items, p.count = p.items[:0], 0
+}

@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"slices"
@@ -68,9 +67,10 @@ func (r *Resolver) resolveFault(call *Call, fault command.Fault) error {
 			return nil
 		}
 	}
+	_, dotted := command.Module(name)
 	allowed := slices.ContainsFunc(r.options.Allowed, func(other string) bool { return is(name, ctext.Lower(other)) })
 	switch {
-	case fault == command.Unknown && (allowed || call.Command == nil && bytes.IndexByte(name, '.') > 0):
+	case fault == command.Unknown && (allowed || call.Command == nil && dotted):
 		call.Command, call.newer = nil, false
 		return nil
 	case fault == command.Unknown && call.Command == nil:

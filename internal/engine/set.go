@@ -160,18 +160,24 @@ func storeSet(combine func(result *largeSet, sets []setView)) handler {
 		}
 		result := &largeSet{e.newDict()}
 		combine(result, sets)
-		if result.count > mostPackedItems {
-			e.store(args[1], result)
-			return nil
-		}
-		e.remove(args[1])
-		k := e.find(args[1])
-		for member := range (setView{large: &result.dict}).all {
-			e.addMember(&k, member)
-		}
-		result.release()
+		e.storeMembers(args[1], result)
 		return nil
 	}
+}
+
+// storeMembers makes a set the value of a key, packed if it fits, or deletes the key if it is empty.
+func (e *Engine) storeMembers(name []byte, set *largeSet) {
+	var p packer
+	for member := range (setView{large: &set.dict}).all {
+		if !p.add(member) {
+			e.store(name, set)
+			return
+		}
+	}
+	set.release()
+	e.remove(name)
+	k := e.find(name)
+	p.flush(&k, formSet)
 }
 
 func uniteSets(result *largeSet, sets []setView) {

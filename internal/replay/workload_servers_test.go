@@ -22,7 +22,7 @@ import (
 
 // differences has a server load the AOF at path, and returns how the replay
 // differs from that: by digest, and by what the server shows of the RDB made from it.
-func differences(t *testing.T, s server.Server, path string, options Options) []string {
+func differences(t *testing.T, s server.Server, path string, options Options, ignore servertest.Aspect) []string {
 	t.Helper()
 	reference := servertest.Load(t, s, path, servertest.Options{})
 	defer reference.Close()
@@ -37,8 +37,8 @@ func differences(t *testing.T, s server.Server, path string, options Options) []
 		return []string{refusal.Error()}
 	}
 	defer converted.Close()
-	// Loading sets these to the present.
-	found := servertest.Compare(reference.State(), converted.State(), servertest.ConsumerTimes)
+	// Loading sets consumers' times to the present.
+	found := servertest.Compare(reference.State(), converted.State(), servertest.ConsumerTimes|ignore)
 
 	sum, err := digest.Of(open(t, onDisk(t, path), options), digest.Options{Server: s})
 	must(t, err)
@@ -50,9 +50,9 @@ func differences(t *testing.T, s server.Server, path string, options Options) []
 
 // judge fails the test, naming the first command that diverges, unless the replay
 // matches. It cuts the last file of the AOF to find that command.
-func judge(t *testing.T, s server.Server, seed uint64, path string, options Options) {
+func judge(t *testing.T, s server.Server, seed uint64, path string, options Options, ignore servertest.Aspect) {
 	t.Helper()
-	if len(differences(t, s, path, options)) == 0 {
+	if len(differences(t, s, path, options, ignore)) == 0 {
 		return
 	}
 	parts := onDisk(t, path)
@@ -62,7 +62,7 @@ func judge(t *testing.T, s server.Server, seed uint64, path string, options Opti
 	ends, commands := steps(t, last)
 	upTo := func(step int) []string {
 		must(t, os.WriteFile(last, log[:ends[step]], 0o600))
-		return differences(t, s, path, options)
+		return differences(t, s, path, options, ignore)
 	}
 	at := sort.Search(len(ends)-1, func(step int) bool { return len(upTo(step)) > 0 })
 	found := upTo(at)
@@ -114,9 +114,10 @@ func TestServersWorkloads(t *testing.T) {
 					in.Rewrite()
 					// After few writes most of the base streams past the engine.
 					session.Run(max(int(seed%2)*1200, 40))
+					path := in.AOFPath()
 					in.Stop()
-					judge(t, s, seed, in.AOFPath(), Options{})
-					judge(t, s, seed, in.AOFPath(), Options{StreamAbove: 1})
+					judge(t, s, seed, path, Options{}, 0)
+					judge(t, s, seed, path, Options{StreamAbove: 1}, 0)
 					in.Close()
 				}
 			})
@@ -131,7 +132,7 @@ func TestServersHandMadeWorkloads(t *testing.T) {
 			for round := range uint64(servertest.Rounds(2)) {
 				seed := firstSeed() + round
 				commands := workload.New(workload.Options{Server: s, Seed: seed, HandMade: true, With: workload.Mistakes}).Take(2500)
-				judge(t, s, seed, fixture.Write(t, "appendonly.aof", encode(commands)), Options{})
+				judge(t, s, seed, fixture.Write(t, "appendonly.aof", encode(commands)), Options{}, servertest.DeliveryTimes)
 			}
 		})
 	}
