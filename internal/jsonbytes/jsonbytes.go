@@ -3,10 +3,8 @@
 package jsonbytes
 
 import (
-	"encoding/base64"
 	"encoding/json"
 	"errors"
-	"unicode/utf8"
 )
 
 // Bytes marshals in that form; nil is null.
@@ -40,36 +38,4 @@ func (b *Bytes) UnmarshalJSON(data []byte) error {
 	}
 	*b = *binary.Base64
 	return nil
-}
-
-// Append appends the JSON form of value to dst.
-func Append(dst, value []byte) []byte {
-	if !utf8.Valid(value) {
-		dst = append(dst, `{"base64":"`...)
-		dst = base64.StdEncoding.AppendEncode(dst, value)
-		return append(dst, `"}`...)
-	}
-	const hex = "0123456789abcdef"
-	dst = append(dst, '"')
-	start := 0
-	for i, c := range value {
-		if c >= ' ' && c != '"' && c != '\\' && c != 0x7f {
-			continue
-		}
-		dst = append(dst, value[start:i]...)
-		start = i + 1
-		switch c {
-		case '"', '\\':
-			dst = append(dst, '\\', c)
-		case '\n':
-			dst = append(dst, '\\', 'n')
-		case '\r':
-			dst = append(dst, '\\', 'r')
-		case '\t':
-			dst = append(dst, '\\', 't')
-		default:
-			dst = append(dst, '\\', 'u', '0', '0', hex[c>>4], hex[c&15])
-		}
-	}
-	return append(append(dst, value[start:]...), '"')
 }

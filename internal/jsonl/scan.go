@@ -11,6 +11,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/jsonbytes"
 	"github.com/rdbkit/rdbkit/internal/packed"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
@@ -197,7 +198,7 @@ func (s *scanner) string() []byte {
 		return nil
 	}
 	text := s.line[start+1 : s.pos-1 : s.pos-1]
-	if isPlain(text) {
+	if jsonbytes.IsPlain(text) {
 		return text
 	}
 	decoded, problem := unescape(s.decoded, text)

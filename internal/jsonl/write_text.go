@@ -1,7 +1,6 @@
 package jsonl
 
 import (
-	"encoding/binary"
 	"math"
 	"strconv"
 
@@ -12,38 +11,6 @@ import (
 
 // largestExact is where tools that hold every number as a double, such as jq, begin to round.
 const largestExact = 1<<53 - 1
-
-func appendText(dst, text []byte) []byte {
-	if !isPlain(text) {
-		return jsonbytes.Append(dst, text)
-	}
-	return append(append(append(dst, '"'), text...), '"')
-}
-
-// isPlain reports whether text is printable ASCII that needs no escape, eight bytes at a time.
-func isPlain(text []byte) bool {
-	if len(text) < 8 {
-		for _, c := range text {
-			if c-' ' >= 0x7f-' ' || c == '"' || c == '\\' {
-				return false
-			}
-		}
-		return true
-	}
-	for rest := text; len(rest) > 8; rest = rest[8:] {
-		if hasSpecial(binary.LittleEndian.Uint64(rest)) {
-			return false
-		}
-	}
-	return !hasSpecial(binary.LittleEndian.Uint64(text[len(text)-8:]))
-}
-
-// hasSpecial reports whether a byte of word is below a space, above a tilde, a quote or a backslash.
-func hasSpecial(word uint64) bool {
-	const ones, tops = 0x0101010101010101, 0x8080808080808080
-	quote, backslash := word^('"'*ones), word^('\\'*ones)
-	return (word|(word+ones)|(word-' '*ones)|(quote-ones)|(backslash-ones))&tops != 0
-}
 
 func appendInt(dst []byte, n int64) []byte {
 	if n < -largestExact || n > largestExact {
@@ -104,7 +71,7 @@ func (p *pairWriter) name(buf, name []byte) []byte {
 		before := len(buf)
 		buf = appendComma(buf, p.count-1)
 		start := len(buf)
-		if buf = appendText(buf, name); buf[start] == '"' {
+		if buf = jsonbytes.Append(buf, name); buf[start] == '"' {
 			p.offsets = append(p.offsets, start, len(buf)+1)
 			return append(buf, ':')
 		}
@@ -113,7 +80,7 @@ func (p *pairWriter) name(buf, name []byte) []byte {
 	if p.count > 1 {
 		buf = append(buf, "],"...)
 	}
-	return append(appendText(append(buf, '['), name), ',')
+	return append(jsonbytes.Append(append(buf, '['), name), ',')
 }
 
 // rewriteAsArrays turns {a:1,b:2 into [[a,1],[b,2.

@@ -5,6 +5,7 @@ import (
 	"math"
 	"strconv"
 
+	"github.com/rdbkit/rdbkit/internal/jsonbytes"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -50,11 +51,11 @@ func (v *valueWriter) begin(buf []byte) []byte {
 func (v *valueWriter) add(buf []byte, element *rdbfile.Element) []byte {
 	switch v.valueType {
 	case rdbfile.TypeString, rdbfile.TypeForeign:
-		buf = appendText(buf, element.Value)
+		buf = jsonbytes.Append(buf, element.Value)
 	case rdbfile.TypeList:
-		buf = appendText(appendComma(buf, v.count), element.Value)
+		buf = jsonbytes.Append(appendComma(buf, v.count), element.Value)
 	case rdbfile.TypeSet:
-		buf = appendText(appendComma(buf, v.count), element.Name)
+		buf = jsonbytes.Append(appendComma(buf, v.count), element.Name)
 		v.addDeadline(element)
 	case rdbfile.TypeZSet:
 		buf = appendScore(v.pairs.name(buf, element.Name), element.Score)
@@ -63,7 +64,7 @@ func (v *valueWriter) add(buf []byte, element *rdbfile.Element) []byte {
 			v.after, v.unpacked = append(v.after, `,"encoding":"skiplist"`...), false
 		}
 	case rdbfile.TypeHash:
-		buf = appendText(v.pairs.name(buf, element.Name), element.Value)
+		buf = jsonbytes.Append(v.pairs.name(buf, element.Name), element.Value)
 		v.addDeadline(element)
 	case rdbfile.TypeStream:
 		buf = v.stream.add(buf, element)
@@ -73,7 +74,7 @@ func (v *valueWriter) add(buf []byte, element *rdbfile.Element) []byte {
 			return buf
 		}
 		buf = appendUint(append(appendComma(buf, v.count), '['), element.Number)
-		buf = append(appendText(append(buf, ','), element.Value), ']')
+		buf = append(jsonbytes.Append(append(buf, ','), element.Value), ']')
 	case rdbfile.TypeModule:
 		buf = append(appendModuleItem(appendComma(buf, v.count), element), '}')
 	}
@@ -127,7 +128,7 @@ func appendModuleItem(buf []byte, element *rdbfile.Element) []byte {
 	case rdbfile.ElemModuleDouble:
 		return appendFloat(append(buf, `{"double":`...), math.Float64frombits(element.Number), element.Number)
 	default:
-		return appendText(append(buf, `{"string":`...), element.Value)
+		return jsonbytes.Append(append(buf, `{"string":`...), element.Value)
 	}
 }
 
@@ -181,7 +182,7 @@ func (s *streamWriter) add(buf []byte, element *rdbfile.Element) []byte {
 		s.entries++
 		buf = append(appendID(append(s.item(buf, "entries"), `{"id":`...), element.ID), `,"fields":[`...)
 		for i, text := range element.Fields {
-			buf = appendText(appendComma(buf, i), text)
+			buf = jsonbytes.Append(appendComma(buf, i), text)
 		}
 		return append(buf, "]}"...)
 	case rdbfile.ElemStreamInfo:
@@ -207,14 +208,14 @@ func (s *streamWriter) addInfo(buf []byte, info *rdbfile.StreamInfo) []byte {
 }
 
 func appendGroup(buf []byte, group *rdbfile.StreamGroup) []byte {
-	buf = appendText(append(buf, `{"name":`...), group.Name)
+	buf = jsonbytes.Append(append(buf, `{"name":`...), group.Name)
 	buf = appendID(append(buf, `,"last_id":`...), group.LastID)
 	if group.EntriesRead != -1 {
 		buf = appendInt(append(buf, `,"entries_read":`...), group.EntriesRead)
 	}
 	buf = append(buf, `,"consumers":[`...)
 	for i, consumer := range group.Consumers {
-		buf = appendText(append(appendComma(buf, i), `{"name":`...), consumer.Name)
+		buf = jsonbytes.Append(append(appendComma(buf, i), `{"name":`...), consumer.Name)
 		buf = appendInt(append(buf, `,"seen_time":`...), consumer.SeenTime)
 		buf = append(appendInt(append(buf, `,"active_time":`...), consumer.ActiveTime), '}')
 	}
@@ -222,7 +223,7 @@ func appendGroup(buf []byte, group *rdbfile.StreamGroup) []byte {
 	for i, entry := range group.Pending {
 		buf = appendID(append(appendComma(buf, i), `{"id":`...), entry.ID)
 		if entry.Consumer >= 0 {
-			buf = appendText(append(buf, `,"consumer":`...), group.Consumers[entry.Consumer].Name)
+			buf = jsonbytes.Append(append(buf, `,"consumer":`...), group.Consumers[entry.Consumer].Name)
 		}
 		buf = appendInt(append(buf, `,"delivery_time":`...), entry.DeliveryTime)
 		buf = append(appendUint(append(buf, `,"delivery_count":`...), entry.DeliveryCount), '}')
@@ -243,9 +244,9 @@ func appendIdempotency(buf []byte, block *rdbfile.Idempotency) []byte {
 	buf = appendUint(append(buf, `,"duplicates":`...), block.Duplicates)
 	buf = append(buf, `,"producers":[`...)
 	for i, producer := range block.Producers {
-		buf = append(appendText(append(appendComma(buf, i), `{"name":`...), producer.Name), `,"ids":[`...)
+		buf = append(jsonbytes.Append(append(appendComma(buf, i), `{"name":`...), producer.Name), `,"ids":[`...)
 		for j, id := range producer.IDs {
-			buf = appendText(append(appendComma(buf, j), `{"name":`...), id.Name)
+			buf = jsonbytes.Append(append(appendComma(buf, j), `{"name":`...), id.Name)
 			buf = append(appendID(append(buf, `,"entry":`...), id.Entry), '}')
 		}
 		buf = append(buf, "]}"...)

@@ -11,6 +11,7 @@ import (
 	"strconv"
 
 	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/jsonbytes"
 	"github.com/rdbkit/rdbkit/internal/server"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
@@ -78,14 +79,14 @@ func (w *Writer) WriteRecord(record *rdbfile.Record) error {
 		w.beginModuleAux(record)
 	case rdbfile.KindFunction:
 		w.beginLine()
-		w.buf = append(appendText(append(w.buf, `{"function":`...), record.Value), "}\n"...)
+		w.buf = append(jsonbytes.Append(append(w.buf, `{"function":`...), record.Value), "}\n"...)
 	case rdbfile.KindAux:
 		w.beginLine()
-		w.buf = appendText(append(w.buf, `{"aux":`...), record.Key)
-		w.buf = append(appendText(append(w.buf, `,"value":`...), record.Value), "}\n"...)
+		w.buf = jsonbytes.Append(append(w.buf, `{"aux":`...), record.Key)
+		w.buf = append(jsonbytes.Append(append(w.buf, `,"value":`...), record.Value), "}\n"...)
 	case rdbfile.KindMemberDeadline:
 		w.beginLine()
-		w.buf = appendText(append(appendKey(w.buf, record), `,"member":`...), record.Value)
+		w.buf = jsonbytes.Append(append(appendKey(w.buf, record), `,"member":`...), record.Value)
 		w.buf = append(appendInt(append(w.buf, `,"deadline":`...), record.Deadline), "}\n"...)
 	case rdbfile.KindEmptyKey, rdbfile.KindSelect, rdbfile.KindHint:
 	}
@@ -116,7 +117,7 @@ func (w *Writer) beginLine() {
 
 func appendKey(dst []byte, record *rdbfile.Record) []byte {
 	dst = appendInt(append(dst, `{"db":`...), int64(record.DB))
-	return appendText(append(dst, `,"key":`...), record.Key)
+	return jsonbytes.Append(append(dst, `,"key":`...), record.Key)
 }
 
 func (w *Writer) beginKey(record *rdbfile.Record) {
@@ -133,7 +134,7 @@ func (w *Writer) beginKey(record *rdbfile.Record) {
 		buf = appendUint(append(buf, `,"frequency":`...), uint64(record.Frequency))
 	}
 	if len(record.Metadata) > 0 {
-		buf = appendText(append(buf, `,"metadata":`...), record.Metadata)
+		buf = jsonbytes.Append(append(buf, `,"metadata":`...), record.Metadata)
 	}
 	switch record.Type {
 	case rdbfile.TypeModule:
