@@ -3,6 +3,7 @@ package rdbfile
 import (
 	"encoding/binary"
 	"math"
+	"math/bits"
 	"strconv"
 
 	"github.com/rdbkit/rdbkit/internal/limits"
@@ -101,33 +102,49 @@ func (r *Reader) textHeader() textHeader {
 	}
 }
 
+var powersOfTen = [...]int64{0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9} // but 0 has a digit too
+
 // size returns the length of the string as a client sees it.
 func (h textHeader) size() int64 {
 	if h.form != formInt {
 		return int64(h.plain)
 	}
-	n, size := int64(h.plain), int64(1)
+	n, sign := int64(h.plain), int64(0)
 	if n < 0 {
-		n, size = -n, 2
+		n, sign = -n, 1
 	}
-	for power := int64(10); power <= n; power *= 10 {
-		size++
+	// 1233/4096 is just above log10(2), which gives the digits or one too few.
+	digits := int64(bits.Len64(uint64(n))) * 1233 >> 12
+	if n >= powersOfTen[digits] {
+		digits++
 	}
-	return size
+	return sign + digits
 }
 
 // lendText reads a string that holds until the next read. It uses storage only
 // if the string is not in the file as it is.
-func (r *Reader) lendText(storage *[]byte) []byte { return r.textBody(r.textHeader(), storage) }
+func (r *Reader) lendText(storage *[]byte) []byte {
+	if text, ok := r.shortText(); ok {
+		return text
+	}
+	return r.textBody(r.textHeader(), storage)
+}
+
+// shortText reads a string if it has a 6-bit length and is in the buffer.
+func (r *Reader) shortText() (text []byte, ok bool) {
+	if rest := r.in.Buf[r.in.Pos:]; len(rest) > 0x40 && rest[0] < 0x40 {
+		end := 1 + int(rest[0])
+		r.in.Pos += end
+		return rest[1:end:end], true
+	}
+	return nil, false
+}
 
 // keepText reads a string into storage.
 func (r *Reader) keepText(storage *[]byte) []byte {
-	if in := r.in; in.Pos < len(in.Buf) {
-		if size := int(in.Buf[in.Pos]); size < 0x40 && in.Pos+size < len(in.Buf) {
-			*storage = append((*storage)[:0], in.Buf[in.Pos+1:in.Pos+1+size]...)
-			in.Pos += 1 + size
-			return *storage
-		}
+	if text, ok := r.shortText(); ok {
+		*storage = append((*storage)[:0], text...)
+		return *storage
 	}
 	header := r.textHeader()
 	text := r.textBody(header, storage)

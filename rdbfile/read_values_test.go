@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -207,6 +208,17 @@ func TestErrorNamesThePlace(t *testing.T) {
 	_, err := transcript(bytes.NewReader(file(redis12, "\xfc"+i64(1)+"\x14\x01k"+rawListpack(1, "\xf5\x01"))))
 	if want := `dump.rdb: offset 9: key "k": listpack entry has the invalid encoding 0xf5 (at byte 28)`; err == nil || err.Error() != want {
 		t.Fatalf("got %v", err)
+	}
+}
+
+func TestIntegerLengths(t *testing.T) {
+	for _, n := range []int{0, 9, 10, 99, 100, -1, -9, -10, 1023, 999999999, 1000000000, -1 << 31} {
+		for _, padding := range []string{"", strings.Repeat("\xfe\x00", 50)} { // the second allows the short cut
+			record, err := rdbfile.NewReader(bytes.NewReader(file(redis9, "\x00\x01k\xc2"+u32(n)+padding)), rdbfile.Options{}).Next()
+			if err != nil || record.Len != int64(len(strconv.Itoa(n))) {
+				t.Errorf("%d: got %v, %v", n, record, err)
+			}
+		}
 	}
 }
 

@@ -33,16 +33,17 @@ type Reader struct {
 	recordStart int64 // record.Offset, except inside a compressed block
 
 	// The value being read.
-	layout     *layout // nil once it has been read to its end
-	skipping   bool    // nobody wants the elements, so strings need only be validated
-	left       uint64  // items or nodes still in the file
-	items      int64   // elements met so far
-	text       textHeader
-	pack       packed.Container
-	packAt     int   // next entry of pack
-	earliest   int64 // what a hash's field deadlines count from
-	arrayBegun bool
-	stream     streamState
+	layout      *layout // nil once it has been read to its end
+	skipping    bool    // nobody wants the elements, so strings need only be validated
+	left        uint64  // items or nodes still in the file
+	items       int64   // elements met so far
+	text        textHeader
+	pack        packed.Container
+	packAt      int   // next entry of pack
+	earliest    int64 // what a hash's field deadlines count from
+	shortString bool  // the whole value has been passed, and not yet been lent
+	arrayBegun  bool
+	stream      streamState
 
 	key, name, value, digits, metadata, copied []byte // storage for what is lent
 
@@ -82,7 +83,7 @@ func (r *Reader) Resume(src io.Reader, header Header, db int) {
 
 func (r *Reader) start(src io.Reader, framing framing, db int) {
 	r.in, r.framing, r.db = window.New(src, window.UnknownSize), framing, db
-	r.err, r.layout, r.named, r.checksum = nil, nil, false, 0
+	r.err, r.layout, r.named, r.shortString, r.checksum = nil, nil, false, false, 0
 	r.record = Record{Offset: r.in.Offset()}
 	r.outer, r.pieces = nil, nil
 }
@@ -130,7 +131,8 @@ func (r *Reader) Next() (*Record, error) {
 	if r.types == nil && r.err == nil {
 		r.readHeader()
 	}
-	if r.err == nil {
+	if r.err == nil && !r.readShortString() {
+		r.shortString = false
 		r.readRecord()
 	}
 	if r.err != nil {
@@ -141,6 +143,9 @@ func (r *Reader) Next() (*Record, error) {
 
 // NextElement returns the next element of the current record, or io.EOF after its last.
 func (r *Reader) NextElement() (*Element, error) {
+	if r.shortString {
+		return r.lendShortString(), nil
+	}
 	if r.layout != nil && r.err == nil {
 		r.element.Kind, r.element.HasDeadline = ElemItem, false
 		more := r.layout.next(r)
@@ -158,6 +163,7 @@ func (r *Reader) NextElement() (*Element, error) {
 // Skip validates and passes over the remaining elements of the current record,
 // which completes its Len, its sizes and its Quirks.
 func (r *Reader) Skip() error {
+	r.shortString = false
 	if r.layout != nil {
 		r.skipValue()
 	}

@@ -209,6 +209,10 @@ func FuzzReader(f *testing.F) {
 		f.Add(file(c.header, c.body))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
+		whole, _ := transcript(bytes.NewReader(data))
+		if dripped, _ := transcript(iotest.OneByteReader(bytes.NewReader(data))); whole != dripped {
+			t.Fatalf("in one piece: %s\nbyte by byte: %s", whole, dripped)
+		}
 		var fault *rdbfile.Error
 		if err := sameEitherWay(t, data); err != nil && (!errors.As(err, &fault) || fault.ErrorOffset > int64(len(data))) {
 			t.Fatalf("the error is not damage within the file: %v", err)

@@ -24,7 +24,7 @@ func names(before, after string, count int) string {
 func length(n int) string { return string(rdbcode.AppendLength(nil, uint64(n))) }
 
 func TestDuplicates(t *testing.T) {
-	const many = 3 * batchSize
+	const many = 3 * batchSize / 2
 	keys, members := names("\x00", "\x00", many), names("", "", many)
 	for _, c := range []struct{ name, body, want string }{
 		{"distinct keys", keys, ""},

@@ -8,19 +8,24 @@ import (
 )
 
 const (
-	batchSize      = 8192
+	batchSize      = 16384
 	partitionBits  = 8
-	partitionChunk = 1024
+	partitionChunk = 1024 + 8 // a cache line more, or every partition would compete for the same few
 )
 
 // A hashSet finds the hashes that were added twice, in eight bytes each. One
 // large table would miss the cache at every insertion, so hashes are only
 // appended to partitions, and each of those is searched at the end.
 type hashSet struct {
-	batch      []uint64
-	partitions *[1 << partitionBits]partition // nil until a batch has filled
+	batch []uint64
+	table []uint64
+	large bool // a batch has filled
+
+	// A full batch is scattered on another core, while the next one fills.
+	scattering sync.WaitGroup
+	full       []uint64
+	partitions *[1 << partitionBits]partition
 	spare      [][]uint64
-	table      []uint64
 }
 
 type partition struct {
@@ -30,22 +35,27 @@ type partition struct {
 
 func (s *hashSet) add(hash uint64) {
 	if s.batch = append(s.batch, hash); len(s.batch) == batchSize {
-		s.scatter()
+		s.handOver()
 	}
+}
+
+func (s *hashSet) handOver() {
+	s.scattering.Wait()
+	s.batch, s.full, s.large = s.full[:0], s.batch, true
+	s.scattering.Go(s.scatter)
 }
 
 func (s *hashSet) scatter() {
 	if s.partitions == nil {
 		s.partitions = new([1 << partitionBits]partition)
 	}
-	for _, hash := range s.batch {
+	for _, hash := range s.full {
 		p := &s.partitions[hash>>(64-partitionBits)]
 		if len(p.last) == cap(p.last) {
 			p.full, p.last = append(p.full, p.last), s.newChunk()
 		}
 		p.last = append(p.last, hash)
 	}
-	s.batch = s.batch[:0]
 }
 
 func (s *hashSet) newChunk() []uint64 {
@@ -60,12 +70,13 @@ func (s *hashSet) newChunk() []uint64 {
 
 // drain empties the set and returns each hash that it held more than once.
 func (s *hashSet) drain() []uint64 {
-	if s.partitions == nil {
+	if !s.large {
 		repeats := appendRepeats(nil, &s.table, s.batch)
 		s.batch = s.batch[:0]
 		return repeats
 	}
-	s.scatter()
+	s.handOver()
+	s.scattering.Wait()
 	found := make([][]uint64, min(runtime.GOMAXPROCS(0), 8))
 	var workers sync.WaitGroup
 	for worker := range found {
@@ -82,7 +93,7 @@ func (s *hashSet) drain() []uint64 {
 	for _, p := range s.partitions {
 		s.spare = append(s.spare, p.full[1:]...) // the first is the nil that it began with
 	}
-	s.partitions = nil
+	s.partitions, s.large = nil, false
 	return slices.Concat(found...)
 }
 
@@ -91,7 +102,7 @@ func appendRepeats(repeats []uint64, storage *[]uint64, chunks ...[]uint64) []ui
 	for _, chunk := range chunks {
 		count += len(chunk)
 	}
-	size := 2 << bits.Len(uint(count))
+	size := 2 << bits.Len(uint(count+count/2))
 	*storage = slices.Grow((*storage)[:0], size)[:size]
 	table, mask := *storage, uint64(size-1)
 	clear(table)

@@ -3,6 +3,7 @@
 package packed
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math"
 	"strconv"
@@ -63,12 +64,13 @@ func (c *Container) Text(i int, digits *[]byte) []byte {
 
 // Int returns entry i if it is a number, or a string that spells one.
 func (c *Container) Int(i int) (int64, bool) {
-	e := c.entries[i]
-	if e.isNumber {
+	if e := &c.entries[i]; e.isNumber {
 		return e.value, true
 	}
-	return ParseInt(c.bytes(e))
+	return c.spelledInt(i)
 }
+
+func (c *Container) spelledInt(i int) (int64, bool) { return ParseInt(c.bytes(c.entries[i])) }
 
 // IsNumber reports whether entry i is encoded as a number.
 func (c *Container) IsNumber(i int) bool { return c.entries[i].isNumber }
@@ -101,13 +103,19 @@ func ParseInt(spelling []byte) (int64, bool) {
 	return int64(magnitude), magnitude <= most
 }
 
-// signed reads a little-endian two's complement number of up to eight bytes.
+// signed reads a little-endian two's complement number of one to four, or eight bytes.
 func signed(data []byte) int64 {
-	var bits uint64
-	for _, b := range data {
-		bits = bits>>8 | uint64(b)<<56
+	switch len(data) {
+	case 1:
+		return int64(int8(data[0]))
+	case 2:
+		return int64(int16(binary.LittleEndian.Uint16(data)))
+	case 3:
+		return int64(int8(data[2]))<<16 | int64(binary.LittleEndian.Uint16(data))
+	case 4:
+		return int64(int32(binary.LittleEndian.Uint32(data)))
 	}
-	return int64(bits) >> (64 - 8*len(data))
+	return int64(binary.LittleEndian.Uint64(data))
 }
 
 // DecodeBare takes data as the container's only entry, as in a quicklist node

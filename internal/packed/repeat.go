@@ -2,6 +2,7 @@ package packed
 
 import (
 	"bytes"
+	"encoding/binary"
 	"math/bits"
 	"slices"
 
@@ -15,24 +16,44 @@ func (c *Container) FirstRepeat(stride int) int {
 		return -1
 	}
 	slotBits := bits.Len(uint(len(c.entries)/stride)) + 2
+	if slotBits < 10 {
+		slotBits++ // a sparse table spares mispredicted probes, and is cheap while small
+	}
 	c.slots = slices.Grow(c.slots[:0], 1<<slotBits)[:1<<slotBits]
 	slots := c.slots
 	clear(slots)
 	for i := 0; i < len(c.entries); i += stride {
-		e := c.canonical(i)
-		hash := uint64(e.value) * 0x9e3779b97f4a7c15
-		if !e.isNumber {
-			hash = xxh3.Hash(c.bytes(e))
-		}
-		slot := int(hash >> (64 - slotBits))
+		slot := int(c.fingerprint(c.entries[i]) * 0x9e3779b97f4a7c15 >> (64 - slotBits))
 		for ; slots[slot] != 0; slot = (slot + 1) & (len(slots) - 1) {
-			if c.equal(e, c.canonical(int(slots[slot]-1))) {
+			if c.equal(c.canonical(i), c.canonical(int(slots[slot]-1))) {
 				return i
 			}
 		}
 		slots[slot] = uint32(i + 1)
 	}
 	return -1
+}
+
+// fingerprint is the same for equal entries. A short one that cannot be a number stands for itself.
+func (c *Container) fingerprint(e entry) uint64 {
+	if e.isNumber {
+		return uint64(e.value)
+	}
+	if e.size-1 < 8 {
+		var word uint64
+		if end := int(e.value) + int(e.size); end >= 8 {
+			word = binary.LittleEndian.Uint64(c.data[end-8:]) >> (64 - 8*e.size)
+		} else {
+			word = binary.LittleEndian.Uint64(append(bytes.Clone(c.bytes(e)), make([]byte, 8)...))
+		}
+		if word&0xc0c0c0c0c0c0c0c0 != 0 { // some byte is above the digits and the minus sign
+			return word ^ word>>29
+		}
+	}
+	if value, ok := ParseInt(c.bytes(e)); ok {
+		return uint64(value)
+	}
+	return xxh3.Hash(c.bytes(e))
 }
 
 func (c *Container) canonical(i int) entry {
