@@ -104,7 +104,7 @@ func (c *aofCheck) checkPart(part manifest.File, path string, last bool) error {
 // dirname is C's. Unlike filepath.Dir it keeps "." and "..", which a symbolic link may give another meaning.
 func dirname(path string) string {
 	dir, _ := filepath.Split(path)
-	if trimmed := strings.TrimRight(dir, "/"+string(filepath.Separator)); trimmed != "" {
+	if trimmed := strings.TrimRightFunc(dir, func(r rune) bool { return r == '/' || r == filepath.Separator }); trimmed != "" {
 		return trimmed
 	}
 	if dir == "" {

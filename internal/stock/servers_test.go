@@ -4,6 +4,7 @@ package stock
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -14,6 +15,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/rdbkit/rdbkit/internal/fixture"
 	"github.com/rdbkit/rdbkit/internal/server"
@@ -32,7 +34,10 @@ func both(t *testing.T, program string, content files, answer string, args ...st
 	args = inFolder(dir, args)
 	content.write(t, dir)
 	// The tool must keep its name: under any other it is the server.
-	tool := exec.CommandContext(t.Context(), servertest.Program(t, servertest.Redis88, program), args...)
+	path := servertest.Program(t, servertest.Redis88, program)
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	tool := exec.CommandContext(ctx, path, args...)
 	tool.Stdin = strings.NewReader(answer)
 	out, err := tool.Output()
 	if tool.ProcessState == nil {
