@@ -18,7 +18,8 @@ func isAboutContent(fault *damage.Error) bool { return !errors.Is(fault, unpack.
 
 // explainCommandFault looks past the entry that the reader refused, and reports both.
 func (c *checker) explainCommandFault(ctx context.Context, reader *aoffile.Reader, fault *damage.Error) error {
-	finding, shown := damage.Report(fault), c.markFault(fault)
+	finding := damage.Report(fault)
+	shown := c.markFault(fault.Cause, finding)
 	multi, inTransaction := reader.Transaction()
 	if inTransaction && fault.Offset == multi {
 		finding.Code = CodeOpenMulti
@@ -57,12 +58,12 @@ func (c *checker) explainCommandFault(ctx context.Context, reader *aoffile.Reade
 }
 
 // markFault notes the fault that ends the reading of the file, with the bytes around it.
-func (c *checker) markFault(fault *damage.Error) *Fault {
+func (c *checker) markFault(cause damage.Cause, fault damage.Finding) *Fault {
 	const rowSize, rows = 16, 3
 	shown := &Fault{Offset: fault.Offset, ErrorOffset: fault.ErrorOffset, Shape: ShapeTail}
 	c.summary.Fault = shown
 	focus := fault.ErrorOffset
-	if fault.Cause == damage.Truncated && focus-fault.Offset > rows*rowSize {
+	if cause == damage.Truncated && fault.ErrorOffset == c.in.Size() && focus-fault.Offset > rows*rowSize {
 		focus = fault.Offset + rowSize // a false length shows at the record's start
 	}
 	start := max(focus/rowSize-1, 0) * rowSize

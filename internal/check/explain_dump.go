@@ -2,12 +2,85 @@ package check
 
 import (
 	"context"
+	"io"
 
+	"github.com/rdbkit/rdbkit/internal/correct"
 	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/progress"
+	"github.com/rdbkit/rdbkit/internal/rdbsalvage"
+	"github.com/rdbkit/rdbkit/internal/window"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
-func (c *checker) explainDumpFault(_ context.Context, fault *damage.Error, _ rdbfile.Header) error {
-	c.markFault(fault)
-	return fault
+// explainDumpFault reports the fault that ended an RDB image, with its likely
+// origin and what lies beyond it.
+func (c *checker) explainDumpFault(ctx context.Context, fault *damage.Error, header rdbfile.Header) error {
+	finding := damage.Report(fault)
+	defer func() { c.report.add(finding) }()
+
+	correction, err := c.findCorrection(ctx, fault)
+	if correction != nil && correction.Accident == "" {
+		finding.ErrorOffset, finding.Key = correction.Offset, correction.Key
+	}
+	shown := c.markFault(fault.Cause, finding)
+	switch accident := correct.Recognise(c.file.Head()); {
+	case err != nil:
+	case correction != nil && correction.Accident == "":
+		shown.Shape = ShapeChangedByte
+		finding.Message += "; " + correction.Description
+	case correction != nil:
+		shown.Shape, finding.Code = ShapeLineEnds, string(correction.Accident)
+		finding.Message += "; " + correction.Description
+	case accident != "":
+		shown.Shape, finding.Code = ShapeLineEnds, string(accident)
+		finding.Message += "; " + accident.Explain()
+		if accident == correct.ReplacedBytes {
+			shown.Shape = ShapeReencoded
+		}
+	case fault.Cause == damage.Checksum:
+		shown.Shape = ShapeUnplaced
+		finding.Message += "; every record parses, so some key or value is not as it was written"
+	case c.file.Size != 0:
+		var beyond rdbsalvage.Beyond
+		if beyond, err = c.lookPastDump(ctx, fault, header); err == nil {
+			finding.Message += "; " + beyond.String()
+		}
+		if err == nil && beyond.From >= 0 {
+			shown.Shape, shown.ResumesAt, shown.Behind = ShapeHole, beyond.From, beyond.Keys
+		}
+	}
+	return err
+}
+
+// findCorrection does not try on a pipe or an archive, which it would have to copy.
+func (c *checker) findCorrection(ctx context.Context, fault *damage.Error) (*correct.Correction, error) {
+	if !c.file.Seekable() {
+		return nil, nil
+	}
+	content, err := c.file.ReaderAt()
+	if err != nil {
+		return nil, err
+	}
+	correction, err := correct.Find(ctx, content, c.file.Size, correct.Options{Name: c.file.Name, Fault: fault})
+	if correction != nil {
+		err = correction.Edits.Close()
+	}
+	return correction, err
+}
+
+// lookPastDump goes back to the faulty record where it can, since a false length
+// may have carried the reader over sound ones.
+func (c *checker) lookPastDump(ctx context.Context, fault *damage.Error, header rdbfile.Header) (rdbsalvage.Beyond, error) {
+	if !c.file.Seekable() {
+		return rdbsalvage.LookPast(c.in, header)
+	}
+	content, err := c.file.ReaderAt()
+	if err != nil {
+		return rdbsalvage.Beyond{}, err
+	}
+	size := c.file.Size - fault.Offset
+	in := window.New(progress.Reader(ctx, io.NewSectionReader(content, fault.Offset, size), c.file.Name, size), size)
+	in.StartAt(fault.Offset)
+	in.StopSum()
+	return rdbsalvage.LookPast(in, header)
 }
