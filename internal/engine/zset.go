@@ -29,11 +29,6 @@ var zsetHandlers = map[string]handler{
 
 const errScoreNaN Failure = "the resulting score is not a number"
 
-// loadZSet builds a value from the elements of a record. It returns nil if there are none.
-func (e *Engine) loadZSet(each elementSource) (value, error) {
-	return e.loadZSetRecord(&rdbfile.Record{Encoding: rdbfile.EncodingSkiplist}, each)
-}
-
 // loadZSetRecord builds a value from the elements of a record. It returns nil if there are none.
 func (e *Engine) loadZSetRecord(record *rdbfile.Record, each elementSource) (value, error) {
 	z := &zset{}

@@ -176,19 +176,31 @@ var nonsense = []string{
 	"NX", "XX", "GT", "CH", "REV", "LIMIT", "COUNT", "FORCE", "WITHSCORES",
 }
 
-// spoil replaces an argument after the key, unless that could make the outcome
-// depend on chance or on the clock.
+// spoil replaces an argument after the key.
 func (g *Generator) spoil(command []string) {
-	if len(command) < 3 || command[0] == "SORT" || command[0] == "FUNCTION" {
+	if len(command) < 3 {
 		return
 	}
-	i := 2 + g.random.IntN(len(command)-2)
-	isTime := len(command[i]) >= 10 && strings.Trim(command[i], "0123456789") == ""
-	delicate := strings.HasPrefix(command[0], "RESTORE") && (i == 2 || command[i] == "ABSTTL") ||
-		command[i-1] == "LIMIT" || strings.HasPrefix(g.key, "lex:") || strings.Contains(strings.Join(command, " "), "place:")
-	if !isTime && !delicate {
+	if i := 2 + g.random.IntN(len(command)-2); !delicate(command, i) {
 		command[i] = pick(g, nonsense...)
 	}
+}
+
+// delicate reports whether another value of an argument could make the outcome
+// depend on chance, the clock, an encoding or the C library.
+func delicate(command []string, i int) bool {
+	switch name := command[0]; {
+	case name == "SORT", name == "FUNCTION":
+		return true
+	case strings.HasPrefix(name, "RESTORE"):
+		return i == 2 || command[i] == "ABSTTL"
+	case strings.HasSuffix(name, "CLAIM") && i == 4: // the least idle time
+		return true
+	}
+	isTime := len(command[i]) >= 10 && strings.Trim(command[i], "0123456789") == ""
+	return isTime || command[i-1] == "LIMIT" || slices.ContainsFunc(command, func(word string) bool {
+		return strings.HasPrefix(word, "lex:") || strings.HasPrefix(word, "place:")
+	})
 }
 
 func (g *Generator) has(traits Trait) bool { return g.traits&traits == traits }
