@@ -41,10 +41,13 @@ func parseHeader(data []byte, prefix byte) (number int64, size int, ok bool) {
 // parseArgument reads an argument that lies wholly in data, and returns what follows it.
 func parseArgument(data []byte) (argument, rest []byte, ok bool) {
 	length, size, ok := parseHeader(data, '$')
-	if data = data[size:]; !ok || length > int64(len(data)) || !bytes.HasPrefix(data[length:], crlf) {
+	if data = data[size:]; !ok || length > int64(len(data)) {
 		return nil, nil, false
 	}
-	return data[:length], data[length+2:], true
+	if rest, ok = bytes.CutPrefix(bytes.TrimPrefix(data[length:], crlf[:1]), crlf[1:]); !ok {
+		return nil, nil, false
+	}
+	return data[:length], rest, true
 }
 
 func (t *tape) header(offset int64, prefix byte) (number, next int64, ok bool) {

@@ -5,7 +5,6 @@ import (
 	"io"
 
 	"github.com/rdbkit/rdbkit/internal/command"
-	"github.com/rdbkit/rdbkit/internal/window"
 )
 
 const (
@@ -21,15 +20,12 @@ type Remnant struct {
 	Keys    [][]byte
 }
 
-// readRemains lists the commands whose names survive in each range.
-func readRemains(file io.ReaderAt, losses []Loss) error {
+// ReadRemains lists the commands whose names survive in each range.
+func ReadRemains(file io.ReaderAt, losses []Loss) error {
 	left := remnantsInAll
 	for i := range losses {
 		loss := &losses[i]
-		size := loss.End - loss.Offset
-		t := tape{w: window.New(io.NewSectionReader(file, loss.Offset, size), size)}
-		t.w.StartAt(loss.Offset)
-		t.w.StopSum()
+		t := tapeOf(file, loss.Offset, loss.End, nil)
 		loss.Remains, loss.MoreRemains = t.remnants(min(left, remnantsPerLoss))
 		if left -= len(loss.Remains); t.err != nil {
 			return t.err
@@ -41,17 +37,18 @@ func readRemains(file io.ReaderAt, losses []Loss) error {
 func (t *tape) remnants(most int) (found []Remnant, more bool) {
 	for at := t.w.Offset(); ; {
 		t.release(at - 2*lookBehind)
-		data := t.at(at, 2)
-		if len(data) < 2 {
+		data := t.at(at, 1)
+		if len(data) == 0 {
 			return found, false
 		}
-		i := bytes.Index(data, crlf)
+		i := bytes.IndexByte(data, '\n')
 		if i < 0 {
-			at += int64(len(data)) - 1
+			at += int64(len(data))
 			continue
 		}
-		remnant, size := t.remnant(at + int64(i))
-		at += int64(i + 2 + size)
+		at += int64(i) + 1
+		remnant, size := t.remnant(at)
+		at += int64(size)
 		if remnant.Command == "" {
 			continue
 		}
@@ -62,10 +59,11 @@ func (t *tape) remnants(most int) (found []Remnant, more bool) {
 	}
 }
 
-// remnant reads the command whose name ends at offset, if one does, and returns
+// remnant reads the command whose name is the line before offset, if it is one, and returns
 // the size of the arguments after that line.
 func (t *tape) remnant(offset int64) (Remnant, int) {
-	before := t.before(offset, lookBehind)
+	line := t.before(offset, lookBehind)
+	before := bytes.TrimSuffix(line[:max(len(line)-1, 0)], crlf[:1])
 	start := len(before)
 	for start > 0 && isNameByte(before[start-1]) {
 		start--
@@ -78,9 +76,9 @@ func (t *tape) remnant(offset int64) (Remnant, int) {
 	if len(name) == 0 || count == 0 && (c == nil || !c.Write && c != selectCommand && c != multiCommand && c != execCommand) {
 		return Remnant{}, 0
 	}
-	r := Remnant{Offset: offset - int64(len(name)+header+count), Command: string(bytes.ToUpper(name))}
+	r := Remnant{Offset: offset - int64(len(line)-start+header+count), Command: string(bytes.ToUpper(name))}
 	args := [][]byte{[]byte(r.Command)}
-	data := t.first(offset+2, remnantSpan)
+	data := t.first(offset, remnantSpan)
 	rest := data
 	for {
 		arg, after, ok := parseArgument(rest)

@@ -38,7 +38,7 @@ type Beyond struct {
 // refused. Its error is only ever a failure to read.
 func Look(ctx context.Context, w *window.Reader) (Beyond, error) {
 	w.StopSum()
-	s := newScanner(ctx, w, Options{})
+	s := newScanner(ctx, tape{w: w}, Options{})
 	for more := s.crossHole(); more; {
 		more = s.readStretch() && s.crossHole()
 	}
@@ -54,6 +54,8 @@ type Options struct {
 	Strict bool
 	// Edits, if not nil, receives the edits that leave the salvaged file.
 	Edits *patch.List
+	// Watch, if not nil, wraps the reader of the one pass over the file.
+	Watch func(io.Reader) io.Reader
 }
 
 // A Place is a point between entries.
@@ -80,6 +82,7 @@ type Result struct {
 	Dropped   int64 // whole commands that go with the damage
 	Tolerated int64 // entries that Strict would not pass
 	LoneExec  int64 // the end of an EXEC that comes before any MULTI or fault, or 0
+	EndDB     int   // the database selected at the end
 
 	Losses   []Loss // the first MostLosses
 	Unlisted int64
@@ -87,11 +90,7 @@ type Result struct {
 
 // Scan reads the entries of a file of the given size.
 func Scan(ctx context.Context, file io.ReaderAt, size int64, options Options) (*Result, error) {
-	w := window.New(io.NewSectionReader(file, options.Start, size-options.Start), size-options.Start)
-	w.StartAt(options.Start)
-	w.StopSum()
-	s := newScanner(ctx, w, options)
-	s.file = file
+	s := newScanner(ctx, tapeOf(file, options.Start, size, options.Watch), options)
 	for more := true; more; {
 		more = s.readStretch() && s.crossHole()
 	}
@@ -99,7 +98,7 @@ func Scan(ctx context.Context, file io.ReaderAt, size int64, options Options) (*
 	if s.err != nil {
 		return nil, s.err
 	}
-	if err := readRemains(file, result.Losses); err != nil {
+	if err := ReadRemains(file, result.Losses); err != nil {
 		return nil, err
 	}
 	return result, options.Edits.Err()

@@ -52,11 +52,11 @@ type stretch struct {
 	familiar  int  // how many of its first commands have a shape seen before
 }
 
-func newScanner(ctx context.Context, w *window.Reader, options Options) *scanner {
-	s := &scanner{ctx: ctx, options: options, tape: tape{w: w}, ledger: ledger{edits: options.Edits}}
+func newScanner(ctx context.Context, t tape, options Options) *scanner {
+	s := &scanner{ctx: ctx, options: options, tape: t, ledger: ledger{edits: options.Edits}}
 	s.strict = aoffile.NewReader(&s.chunk, aoffile.Options{Strict: true})
 	s.lenient = aoffile.NewReader(&s.chunk, aoffile.Options{})
-	s.here.Offset = w.Offset()
+	s.here.Offset = t.w.Offset()
 	s.previous, s.stretch.start = s.here, s.here
 	return s
 }
@@ -208,7 +208,7 @@ func (s *scanner) finish() *Result {
 	}
 	s.abandon(s.here, true)
 	s.settle(s.here)
-	r.Losses, r.Unlisted = s.losses, s.unlisted
+	r.Losses, r.Unlisted, r.EndDB = s.losses, s.unlisted, s.here.DB
 	r.Kept, r.Dropped = s.here.Commands-s.dropped, s.dropped
 	r.Damaged = len(r.Losses) > 0
 	r.Tail = len(r.Losses) == 1 && r.Beyond.Kind != Data &&

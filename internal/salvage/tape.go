@@ -20,6 +20,18 @@ type tape struct {
 	wasted int64 // steps spent on outlines that led nowhere
 }
 
+// tapeOf returns a tape of a file's bytes from start to end.
+func tapeOf(file io.ReaderAt, start, end int64, watch func(io.Reader) io.Reader) tape {
+	var src io.Reader = io.NewSectionReader(file, start, end-start)
+	if watch != nil {
+		src = watch(src)
+	}
+	w := window.New(src, end-start)
+	w.StartAt(start)
+	w.StopSum()
+	return tape{w: w, file: file}
+}
+
 // at returns n or more bytes from offset, or fewer if the input has no more to
 // show. They hold until the next call.
 func (t *tape) at(offset int64, n int) []byte {
