@@ -1,5 +1,190 @@
 package cmd
 
-import "github.com/spf13/cobra"
+import (
+	"errors"
+	"slices"
+	"strconv"
 
-func (a *app) newRepair() *cobra.Command { return nil }
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/rdbkit/rdbkit/internal/aoflog"
+	"github.com/rdbkit/rdbkit/internal/check"
+	"github.com/rdbkit/rdbkit/internal/render"
+	"github.com/rdbkit/rdbkit/internal/units"
+	"github.com/rdbkit/rdbkit/repair"
+)
+
+type repairFlags struct {
+	yes, dryRun, truncate, salvage, undo bool
+	format                               string
+	options                              repair.Options
+}
+
+func (a *app) newRepair() *cobra.Command {
+	var f repairFlags
+	command := &cobra.Command{
+		Use:   "repair PATH",
+		Short: "Mend damaged files, or rewind a log, and keep all that can be kept",
+		Long: `Repair makes a plan, shows it, asks, applies it and checks again. Stop the
+server first.
+
+By itself it does only what has one right answer: it cuts a torn or zero-filled
+tail, joins a command split over two files, restores bytes that a checksum
+proves, and rebuilds a manifest that the parts leave no doubt about. Where sound
+data lies beyond the damage, it says what --truncate and --salvage would each
+keep, and changes nothing.
+
+Each repair saves a record in rdbkit-undo beside the files, for --undo.
+
+` + exitCodeHelp,
+		Example: `  rdbkit repair /var/lib/redis
+  rdbkit repair /data --yes --max-loss 64KiB         # in an init container
+  rdbkit repair appendonlydir --salvage --dry-run
+  rdbkit repair dump.rdb --salvage -o rescued.rdb
+  rdbkit repair appendonlydir --drop-command FLUSHALL
+  rdbkit repair appendonlydir --until 2026-03-01T09:30:00Z
+  rdbkit repair appendonlydir --undo`,
+		Args: positional("PATH"),
+		RunE: func(command *cobra.Command, args []string) error { return a.repair(command, args[0], &f) },
+	}
+	flags, o := command.Flags(), &f.options
+	flags.BoolVarP(&f.yes, "yes", "y", false, "apply the plan without asking")
+	flags.BoolVarP(&f.dryRun, "dry-run", "n", false, "show the plan, and change nothing")
+	parsedVar(flags, &o.MaxLoss, "max-loss", "SIZE", "refuse to remove more bytes than this, not counting NULs that end a file", func(text string) (*int64, error) {
+		size, err := units.ParseSize(text)
+		return &size, err
+	})
+	flags.BoolVar(&f.truncate, "truncate", false, "keep only what precedes the first damage")
+	flags.BoolVar(&f.salvage, "salvage", false, "keep all that is sound, behind the damage too")
+	timeVar(flags, &o.Until, "until", "remove what was logged after this time")
+	listVar(flags, &o.Drop, "drop", "FILE:OFFSET", "remove the command there, as rdbkit log shows it; can be repeated", parseDrop)
+	flags.StringSliceVar(&o.DropCommands, "drop-command", nil, "remove every command of this `NAME`; can be repeated")
+	flags.StringVarP(&o.Output, "output", "o", "", "write the result to the new file or folder `OUT`, and leave the input as it is")
+	flags.BoolVar(&f.undo, "undo", false, "reverse the last repair")
+	flags.StringVar(&o.UndoDir, "undo-dir", "", "keep undo records in `DIR` (default: rdbkit-undo beside the files)")
+	flags.BoolVar(&o.NoUndo, "no-undo", false, "save no undo record")
+	formatVar(command, &f.format)
+	typedOnly(flags, "yes", "max-loss", "truncate", "salvage", "drop", "drop-command", "output", "undo", "no-undo")
+	return command
+}
+
+func parseDrop(text string) ([]repair.Position, error) {
+	place, err := aoflog.ParsePlace(text)
+	if err == nil && place.File == "" {
+		err = errors.New("name the file too, as in appendonly.aof.1.incr.aof:104")
+	}
+	return []repair.Position{{File: place.File, Offset: place.Offset}}, err
+}
+
+func (f *repairFlags) validate(flags *pflag.FlagSet) error {
+	switch {
+	case f.truncate && f.salvage:
+		return usagef("choose one of --truncate and --salvage")
+	case f.options.Output == "-" || f.options.Output == "" && flags.Changed("output"):
+		return usagef("-o needs the name of a file or folder")
+	case f.truncate:
+		f.options.Choice = repair.Truncate
+	case f.salvage:
+		f.options.Choice = repair.Salvage
+	}
+	for _, name := range []string{"truncate", "salvage", "until", "drop", "drop-command", "output", "no-undo", "max-loss"} {
+		if f.undo && flags.Changed(name) {
+			return usagef("--undo does not go with --%s", name)
+		}
+	}
+	return nil
+}
+
+func (a *app) repair(command *cobra.Command, path string, f *repairFlags) error {
+	if err := f.validate(command.Flags()); err != nil {
+		return err
+	}
+	f.options.Stdin, f.options.AllowCommands = a.stdin, a.allowCommands
+	prepare := repair.Prepare
+	if f.undo {
+		prepare = repair.PrepareUndo
+	}
+	plan, err := prepare(command.Context(), path, f.options)
+	if f.undo && errors.Is(err, repair.ErrChanged) {
+		return refusal{err}
+	} else if err != nil {
+		return about(path, err)
+	}
+	defer plan.Close()
+
+	wanted := plan.Status == repair.Planned && !f.dryRun
+	asks := wanted && !f.yes && f.options.Output == ""
+	if f.format == formatText {
+		a.term.RepairPlan(plan)
+	} else if asks && a.term.CanAsk() {
+		aside := render.New(a.stdin, a.term.Stderr(), a.term.Stderr())
+		aside.RepairPlan(plan)
+		_ = aside.Flush() // standard error has nowhere to report to
+	}
+	// A loss must have been shown before it is made.
+	if err := a.term.Flush(); err != nil {
+		return err
+	}
+	declined := asks && !a.confirmRepair()
+	if wanted && !declined {
+		if err := plan.Apply(command.Context()); err != nil {
+			return about(path, err)
+		}
+	}
+	if f.format == formatJSON {
+		if err := render.JSON(a.term, plan); err != nil {
+			return err
+		}
+	} else if !declined {
+		a.term.RepairOutcome(plan, f.undo)
+	}
+	a.hintAfterRepair(plan, f)
+	if declined || plan.DamageLeft || plan.Status == repair.OverLimit || plan.Status == repair.Impossible {
+		return exitFailed
+	}
+	return nil
+}
+
+func (a *app) confirmRepair() bool {
+	if !a.term.CanAsk() {
+		a.term.Error("nothing was changed: there is no terminal to ask on; add --yes to apply this plan")
+		return false
+	}
+	agreed := a.term.Confirm("Apply this plan?")
+	if !agreed {
+		a.term.Warn("nothing was changed")
+	}
+	return agreed
+}
+
+func (a *app) hintAfterRepair(plan *repair.Plan, f *repairFlags) {
+	again := func(flags ...string) string {
+		return render.Command(slices.Concat([]string{"rdbkit", "repair", plan.Path}, flags)...)
+	}
+	var choices []string
+	for _, alternative := range slices.Backward(plan.Alternatives) {
+		if alternative.Obstacle == "" {
+			choices = append(choices, again("--"+string(alternative.Choice)))
+		}
+	}
+	if len(choices) > 0 {
+		a.term.Hint("choose; the plan is shown before anything changes", choices...)
+	}
+	if plan.Status == repair.OverLimit {
+		a.term.Hint("look at the loss, and consent to it", again("--max-loss", strconv.FormatInt(plan.BytesLost, 10)))
+	}
+	if plan.Status == repair.Applied && plan.Undo != "" && !f.undo {
+		flags := []string{"--undo"}
+		if f.options.UndoDir != "" {
+			flags = append(flags, "--undo-dir", f.options.UndoDir)
+		}
+		a.term.Hint("start the server; until it has written, the repair can be reversed", again(flags...))
+	}
+	if slices.ContainsFunc(plan.Findings, func(f repair.Finding) bool {
+		return f.Code == check.CodeUnknownCommand || f.Code == check.CodeWrongArity
+	}) {
+		a.term.Hint("a whole command is removed only if it is named, by --drop FILE:OFFSET or --drop-command NAME; " +
+			"one that the server knows passes with --allow-command NAME")
+	}
+}

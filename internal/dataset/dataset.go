@@ -56,7 +56,7 @@ type Dataset struct {
 
 	source
 	options Options
-	ownsSet bool
+	release []func() // what Close ends besides the source
 
 	auxAt    int
 	first    *rdbfile.Record // read ahead to find the end of Aux, or else firstErr
@@ -76,12 +76,29 @@ func Open(ctx context.Context, path string, options Options) (*Dataset, error) {
 		set.Close()
 		return nil, err
 	}
-	data.ownsSet = true
+	data.release = append(data.release, set.Close)
 	return data, nil
 }
 
 // FromSet reads a set that stays the caller's, who can so read it more than once.
 func FromSet(ctx context.Context, set *input.Set, options Options) (*Dataset, error) {
+	if !options.Salvage {
+		return fromSet(ctx, set, options)
+	}
+	view, release, err := Salvaged(ctx, set)
+	if err != nil {
+		return nil, err
+	}
+	data, err := fromSet(ctx, view, options)
+	if err != nil {
+		release()
+		return nil, err
+	}
+	data.release = append(data.release, release)
+	return data, nil
+}
+
+func fromSet(ctx context.Context, set *input.Set, options Options) (*Dataset, error) {
 	src, err := openSource(ctx, set, options)
 	if err != nil {
 		return nil, err
@@ -213,8 +230,8 @@ func (d *Dataset) Skip() error {
 // Close releases the files and the memory.
 func (d *Dataset) Close() error {
 	err := d.source.Close()
-	if d.ownsSet {
-		d.Set.Close()
+	for _, release := range d.release {
+		release()
 	}
 	return err
 }

@@ -14,8 +14,8 @@ import (
 	"github.com/rdbkit/rdbkit/internal/disk"
 )
 
-// ErrChanged is in the error for a file that is not as the repair left it.
-var ErrChanged = errors.New("has changed since the repair, so undoing that would lose what was written after it")
+// ErrChanged is in the error for a file that is not as it was last seen.
+var ErrChanged = errors.New("has changed")
 
 // Applied returns the files that are as the repair left them. The others are as
 // they were before it, since the repair or an undo was interrupted; if one is
@@ -30,7 +30,7 @@ func (r *Record) Applied(ctx context.Context) ([]string, error) {
 		case state == r.Files[i].After:
 			applied = append(applied, path)
 		default:
-			return nil, fmt.Errorf("%s %w", path, ErrChanged)
+			return nil, fmt.Errorf("%s %w since the repair, so undoing that would lose what was written after it", path, ErrChanged)
 		}
 	}
 	return applied, nil

@@ -1,0 +1,65 @@
+package dataset
+
+import (
+	"context"
+	"errors"
+
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/limits"
+	"github.com/rdbkit/rdbkit/internal/mend"
+)
+
+// CodeSalvaged is the code of the warnings that say what a salvage left out.
+const CodeSalvaged = "salvaged"
+
+// Salvaged returns set as repair --salvage would leave it, with a warning for each
+// step among its findings. It holds until release is called or set is closed.
+func Salvaged(ctx context.Context, set *input.Set) (view *input.Set, release func(), err error) {
+	if len(set.Files) == 1 && set.Files[0].Kind == input.KindJSONL {
+		return set, func() {}, nil
+	}
+	planner := mend.NewPlanner(ctx, set)
+	work, err := planner.Plan(mend.Options{Choice: mend.Salvage})
+	if err == nil && work.Obstacle != "" {
+		err = unsalvageable{errors.New(work.Obstacle)}
+	}
+	if err == nil {
+		view, err = work.Set()
+	}
+	if err != nil {
+		planner.Close()
+		return nil, nil, err
+	}
+	view.Findings = append(view.Findings[:len(view.Findings):len(view.Findings)], salvageWarnings(work)...)
+	return view, planner.Close, nil
+}
+
+// unsalvageable is damage whose text already names its place.
+type unsalvageable struct{ error }
+
+func (u unsalvageable) Unwrap() error {
+	return &damage.Error{Cause: damage.Malformed, Detail: u.Error()}
+}
+
+func salvageWarnings(work *mend.Work) (findings []damage.Finding) {
+	for _, change := range work.Changes {
+		for _, step := range change.Steps {
+			findings = append(findings, damage.Warning(CodeSalvaged, change.File, step.Offset, "read as if repaired: "+step.Description))
+			for _, warning := range step.Warnings {
+				findings = append(findings, damage.Warning(CodeSalvaged, change.File, step.Offset, warning))
+			}
+		}
+	}
+	if len(findings) == 0 {
+		return nil
+	}
+	file := work.Changes[0].File
+	if len(findings) > limits.Findings {
+		findings = append(findings[:limits.Findings], damage.Warning(CodeSalvaged, file, 0, "there is more; repair --salvage --dry-run lists it"))
+	}
+	for _, warning := range work.Warnings {
+		findings = append(findings, damage.Warning(CodeSalvaged, file, 0, warning))
+	}
+	return findings
+}

@@ -1,0 +1,36 @@
+package input
+
+import (
+	"bytes"
+	"io"
+
+	"github.com/rdbkit/rdbkit/internal/patch"
+)
+
+// Edited returns f as it would be after the edits, which are applied as it is read.
+func (f *File) Edited(edits *patch.List) (*File, error) {
+	if edits.Empty() {
+		return f, nil
+	}
+	original, err := f.ReaderAt()
+	if err != nil {
+		return nil, err
+	}
+	edited := *f
+	edited.Size, edited.random, edited.pipe, edited.peek = edits.Size(f.Size), nil, nil, nil
+	edited.stream = func() (io.ReadCloser, error) {
+		return io.NopCloser(edits.Reader(io.NewSectionReader(original, 0, original.Size()))), nil
+	}
+	if err := edited.readHead(); err != nil {
+		return nil, err
+	}
+	if edited.Kind = KindAOF; bytes.HasPrefix(edited.head, []byte("REDIS")) || bytes.HasPrefix(edited.head, []byte("VALKEY")) {
+		edited.Kind = KindRDB
+	}
+	return &edited, nil
+}
+
+// With returns a set of other files in place of those of s, which still owns them.
+func (s *Set) With(files []*File) *Set {
+	return &Set{Files: files, Folder: s.Folder, Hidden: s.Hidden, Config: s.Config, Findings: s.Findings, paths: s.paths}
+}

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package inuse
+
+func findHolder([]string) (path, holder string) { return "", "" }

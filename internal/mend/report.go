@@ -1,0 +1,101 @@
+package mend
+
+import (
+	"fmt"
+
+	"github.com/rdbkit/rdbkit/internal/jsonbytes"
+)
+
+// Totals say what a repair keeps and what it loses.
+type Totals struct {
+	BytesKept    int64 `json:"bytes_kept"`
+	BytesLost    int64 `json:"bytes_lost"` // NULs that end a file are not counted
+	CommandsKept int64 `json:"commands_kept"`
+	CommandsLost int64 `json:"commands_lost"` // whole ones; those that the damage destroyed cannot be counted
+	KeysKept     int64 `json:"keys_kept"`     // in dumps
+	KeysLost     int64 `json:"keys_lost"`     // from dumps, as far as they tell
+	KeysTouched  int64 `json:"keys_touched"`  // named by the lost commands that are listed
+}
+
+func (t *Totals) add(more Totals) {
+	t.BytesKept += more.BytesKept
+	t.BytesLost += more.BytesLost
+	t.CommandsKept += more.CommandsKept
+	t.CommandsLost += more.CommandsLost
+	t.KeysKept += more.KeysKept
+	t.KeysLost += more.KeysLost
+}
+
+// A Change is what a repair does to one file.
+type Change struct {
+	File    string `json:"file"`
+	Size    int64  `json:"size"`
+	NewSize int64  `json:"new_size"`
+	Steps   []Step `json:"steps"`
+	// Diff is a unified diff whose positions are bytes; "" where it would be long.
+	Diff string `json:"diff"`
+}
+
+// An Action is a kind of step.
+type Action string
+
+// The actions.
+const (
+	ActionCut      Action = "cut"      // remove the end of the file
+	ActionRemove   Action = "remove"   // remove a range, and keep what follows
+	ActionCorrect  Action = "correct"  // restore bytes exactly
+	ActionJoin     Action = "join"     // move the rest of a command to the file in which it begins
+	ActionRewrite  Action = "rewrite"  // make a whole dump of the keys that can be read
+	ActionManifest Action = "manifest" // write the manifest
+	ActionUnlist   Action = "unlist"   // take the file off the manifest, and leave it on disk
+	ActionUndo     Action = "undo"     // give the file the bytes that it had before a repair
+)
+
+// A Step is one part of a Change. Offsets are those of the file as it is now.
+type Step struct {
+	Action      Action `json:"action"`
+	Offset      int64  `json:"offset"`
+	Size        int64  `json:"size"`
+	Description string `json:"description"`
+
+	// Commands are those that go, as far as they can be read.
+	Commands []Command `json:"commands,omitempty"`
+	// Keys are those of a dump that are lost, in doubt or corrected.
+	Keys []Key `json:"keys,omitempty"`
+	// Incomplete says that there are more commands than are listed.
+	Incomplete bool `json:"incomplete,omitempty"`
+	// Doubtful is how many of the commands that follow the range may be the inside of a value.
+	Doubtful int64 `json:"doubtful,omitempty"`
+	// Warnings say what has been assumed.
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// A Command is one that a step removes.
+type Command struct {
+	Offset int64             `json:"offset"`
+	Name   string            `json:"name"`
+	Keys   []jsonbytes.Bytes `json:"keys"`
+}
+
+// A Key is a key of a dump that a step concerns.
+type Key struct {
+	DB     int             `json:"db"`
+	Key    jsonbytes.Bytes `json:"key"`
+	Fate   string          `json:"fate"` // lost, doubtful or corrected
+	Reason string          `json:"reason,omitempty"`
+}
+
+func newCommand(offset int64, name string, keys [][]byte) Command {
+	c := Command{Offset: offset, Name: name, Keys: make([]jsonbytes.Bytes, len(keys))}
+	for i, key := range keys {
+		c.Keys[i] = append(jsonbytes.Bytes{}, key...)
+	}
+	return c
+}
+
+func count(n int64, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

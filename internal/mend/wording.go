@@ -1,0 +1,109 @@
+package mend
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/rdbkit/rdbkit/internal/salvage"
+)
+
+const blindSpots = "salvage cannot know what the lost commands did: a lost DEL brings a key back, a lost SELECT moves keys, " +
+	"and a lost INCR leaves a counter low; bytes changed inside a value cannot be seen at all"
+
+// tornAtStart reports whether a first file with no whole command is what a crash in
+// its first write leaves, as against a file that has been destroyed.
+func tornAtStart(l *log, files int) bool {
+	return files == 1 && (l.Beyond.Kind != salvage.Garbage || l.Dropped > 0)
+}
+
+func question(file string, l *log) string {
+	first := l.Losses[0]
+	switch {
+	case l.Tail:
+		return fmt.Sprintf("%s breaks off at offset %d, and later files hold sound commands", file, l.Cut.Offset)
+	case first.Reasons&salvage.Restart != 0:
+		return fmt.Sprintf("%s: the MULTI at offset %d has no EXEC, and a SELECT after it may mark a restart, with sound writes behind it", file, first.Offset)
+	case l.Beyond.Commands > 0:
+		return fmt.Sprintf("%s is damaged at offset %d, with %s behind the damage", file, l.Cut.Offset, count(l.Beyond.Commands, "sound command"))
+	}
+	return fmt.Sprintf("%s is damaged at offset %d, and it is doubtful whether the commands next to the damage are true", file, l.Cut.Offset)
+}
+
+func truncationStep(t *part, l *log, commands int64) (Step, error) {
+	size := t.content.Size() - l.Cut.Offset
+	loss := []salvage.Loss{{Offset: l.Cut.Offset, End: t.content.Size()}}
+	err := salvage.ReadRemains(t.content, loss)
+	step := stepOf(ActionCut, loss[0])
+	step.Description = fmt.Sprintf("cut the last %s: the damage, and %s", count(size, "byte"), count(commands, "sound command"))
+	return step, err
+}
+
+func stepOf(action Action, loss salvage.Loss) Step {
+	step := Step{Action: action, Offset: loss.Offset, Size: loss.End - loss.Offset, Incomplete: loss.MoreRemains}
+	for _, r := range loss.Remains {
+		step.Commands = append(step.Commands, newCommand(r.Offset, r.Command, r.Keys))
+	}
+	return step
+}
+
+func lossStep(l *log, loss salvage.Loss, fileSize int64) Step {
+	step, verb, harm := stepOf(ActionRemove, loss), "remove", "damaged data"
+	if loss.End == fileSize {
+		step.Action, verb = ActionCut, "cut the last"
+		if l.Tail {
+			harm = describeTail(l.Beyond)
+		}
+	}
+	var what []string
+	for _, reason := range []struct {
+		salvage.Reasons
+		text string
+	}{
+		{salvage.Transaction, "a transaction that is not whole"},
+		{salvage.FalseEnd, "a command whose end the next bytes contradict"},
+		{salvage.Damage, harm},
+		{salvage.InsideValue, "commands that are the inside of a value"},
+		{salvage.DoubtfulFlush, "a doubtful flush, too near the damage to be trusted"},
+	} {
+		if loss.Reasons&reason.Reasons != 0 {
+			what = append(what, reason.text)
+		}
+	}
+	step.Description = fmt.Sprintf("%s %s: %s", verb, count(step.Size, "byte"), strings.Join(what, "; "))
+	if l.Tail && loss.Commands == 0 {
+		step.Description += "; no whole command is lost"
+	}
+	step.Doubtful, step.Warnings = loss.Doubtful, assumptions(loss)
+	return step
+}
+
+func describeTail(b salvage.Beyond) string {
+	text := "bytes that hold no whole command"
+	switch b.Kind {
+	case salvage.ZeroFill:
+		return "NULs, as a power cut leaves them"
+	case salvage.Torn:
+		text = "a torn command"
+	}
+	if b.Zeros > 0 {
+		text += " and " + count(b.Zeros, "NUL")
+	}
+	return text
+}
+
+func assumptions(loss salvage.Loss) (warnings []string) {
+	if loss.Reasons&salvage.Restart != 0 {
+		warnings = append(warnings, "the SELECT after it is taken for a restart; if it is the transaction's own, the writes after it are part of an unfinished one")
+	}
+	if loss.Doubtful > 0 {
+		warnings = append(warnings, fmt.Sprintf("doubtful, and kept: the next %s, which could be the inside of a value whose start is lost", count(loss.Doubtful, "command")))
+	}
+	if loss.Assumed > 0 {
+		text := fmt.Sprintf("database %d is assumed for the next %s", loss.DB, count(loss.Assumed, "command"))
+		if loss.SelectLost {
+			text += "; the SELECT after that names it again, so unless the server restarted there, a SELECT is lost and the assumption is wrong"
+		}
+		warnings = append(warnings, text)
+	}
+	return warnings
+}

@@ -1,0 +1,279 @@
+package repair
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/atomicfile"
+	"github.com/rdbkit/rdbkit/internal/check"
+	"github.com/rdbkit/rdbkit/internal/disk"
+	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/inuse"
+	"github.com/rdbkit/rdbkit/internal/mend"
+	"github.com/rdbkit/rdbkit/internal/progress"
+	"github.com/rdbkit/rdbkit/internal/undo"
+)
+
+// A mending is the job of a repair.
+type mending struct {
+	options Options
+	set     *input.Set
+	planner *mend.Planner
+	work    *mend.Work
+
+	lock    *inuse.Lock
+	targets []*target     // in the order in which they change
+	watched []*input.File // all that the plan rests on
+}
+
+// A target is a file that changes.
+type target struct {
+	undo.Change
+	before undo.State
+	staged *atomicfile.File // its new content; nil for a cut, which is made in place
+}
+
+func (j *mending) close() {
+	j.planner.Close()
+	j.set.Close()
+	j.lock.Release()
+}
+
+// claim locks the files, and notes how they are.
+func (j *mending) claim(ctx context.Context) (err error) {
+	w := j.work
+	j.watched = slices.Clone(j.set.Files)
+	for _, f := range w.Files {
+		j.watched = append(j.watched, f.File)
+		if !f.Edits.Empty() {
+			j.targets = append(j.targets, &target{Change: undo.Change{Path: f.Path, Original: f.Content, Edits: f.Edits}})
+		}
+	}
+	if w.Manifest.File != nil {
+		j.watched = append(j.watched, w.Manifest.File)
+	}
+	if i := slices.IndexFunc(j.watched, func(f *input.File) bool { return f.Path == "" }); i >= 0 {
+		return fmt.Errorf("%s is compressed, in an archive or on a pipe, so it cannot be changed in place; write the result with -o", j.watched[i].Name)
+	}
+	if m := w.Manifest; !m.Edits.Empty() {
+		// Later files go before an earlier one is cut, so that no state in between has a gap.
+		at := len(j.targets)
+		if w.Unlists {
+			at = 0
+		}
+		j.targets = slices.Insert(j.targets, at, &target{Change: undo.Change{Path: w.ManifestPath(), Original: m.Content, Edits: m.Edits}})
+	}
+	if j.lock, err = inuse.Take(j.paths()); err != nil {
+		return err
+	}
+	for _, t := range j.targets {
+		if t.Original != nil {
+			if t.before, err = undo.StateOf(ctx, t.original()); err != nil {
+				return err
+			}
+		}
+	}
+	return j.checkQuiet()
+}
+
+func (j *mending) paths() []string {
+	paths := make([]string, len(j.watched))
+	for i, f := range j.watched {
+		paths[i] = f.Path
+	}
+	return paths
+}
+
+// checkQuiet refuses files that are open in a server or have been written to.
+func (j *mending) checkQuiet() error {
+	if err := inuse.Check(j.paths()); err != nil {
+		return err
+	}
+	for _, f := range j.watched {
+		if info, err := os.Stat(f.Path); err != nil || info.Size() != f.Size || !info.ModTime().Equal(f.ModTime) {
+			return changed(f.Path)
+		}
+	}
+	return nil
+}
+
+func changed(path string) error {
+	return fmt.Errorf("%s %w since the plan was made, so nothing was done; stop what writes to it, and repair again", path, ErrChanged)
+}
+
+func (j *mending) apply(ctx context.Context, plan *Plan) error {
+	result := plan.Path
+	if j.options.Output != "" {
+		result = j.options.Output
+		if err := j.writeCopy(ctx); err != nil {
+			return err
+		}
+	} else if err := j.applyInPlace(ctx, plan); err != nil {
+		return err
+	}
+	plan.Status = Applied
+	return plan.take(ctx, check.Path(ctx, result, check.Options{AllowCommands: j.allowed()}))
+}
+
+// allowed adds the names that a redis.conf gives to commands, since a copy has none.
+func (j *mending) allowed() []string {
+	names := slices.Clone(j.options.AllowCommands)
+	if config := j.set.Config; config != nil && j.options.Output != "" {
+		for _, rename := range config.Renames {
+			names = append(names, rename.To)
+		}
+	}
+	return names
+}
+
+// applyInPlace does all that needs room first, so that a full disk changes nothing.
+func (j *mending) applyInPlace(ctx context.Context, plan *Plan) (err error) {
+	like := j.work.Files[0].Path
+	var changes []undo.Change
+	for _, t := range j.targets {
+		if state, err := undo.StateAt(ctx, t.Path); err != nil {
+			return err
+		} else if state != t.before {
+			return changed(t.Path)
+		}
+		if changes = append(changes, t.Change); t.Original != nil && t.Path != j.manifestPath() {
+			like = t.Path
+		}
+	}
+	for _, t := range j.targets {
+		if t.isCut() {
+			continue
+		}
+		options := atomicfile.Options{Replace: true, MustOwn: true}
+		if t.Original == nil {
+			options = atomicfile.Options{Like: like, MustOwn: true}
+		}
+		if t.staged, err = atomicfile.Create(ctx, t.Path, options); err != nil {
+			return err
+		}
+		defer t.staged.Abort()
+		if err := t.writeTo(ctx, t.staged); err != nil {
+			return err
+		}
+	}
+	if !j.options.NoUndo {
+		if plan.Undo, err = undo.Save(ctx, j.options.UndoDir, like, changes); err != nil {
+			return fmt.Errorf("nothing was changed, since the undo record cannot be saved (put it on another disk with --undo-dir, or do without by --no-undo): %w", err)
+		}
+	}
+	if err = j.commit(ctx); err != nil && plan.Undo != "" && j.untouched(context.WithoutCancel(ctx)) {
+		undo.Discard(ctx, plan.Undo)
+		plan.Undo = ""
+	}
+	return err
+}
+
+func (j *mending) manifestPath() string {
+	if j.set.Folder == nil {
+		return ""
+	}
+	return j.work.ManifestPath()
+}
+
+func (j *mending) commit(ctx context.Context) error {
+	if err := errors.Join(ctx.Err(), j.checkQuiet()); err != nil {
+		return err
+	}
+	j.set.Close() // Windows does not replace a file that is open
+	for i, t := range j.targets {
+		var err error
+		if t.staged != nil {
+			err = t.staged.Commit()
+		} else {
+			err = cut(ctx, t.Path, t.Edits.Summary().Start)
+		}
+		if err != nil && i > 0 {
+			return fmt.Errorf("the repair is half done; run it again to finish it: %w", err)
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// untouched reports whether every file is certainly as it was.
+func (j *mending) untouched(ctx context.Context) bool {
+	state, err := undo.StateAt(ctx, j.targets[0].Path)
+	return err == nil && state == j.targets[0].before
+}
+
+func (t *target) original() io.Reader {
+	if t.Original == nil {
+		return io.MultiReader()
+	}
+	return io.NewSectionReader(t.Original, 0, t.Original.Size())
+}
+
+func (t *target) isCut() bool {
+	s := t.Edits.Summary()
+	return t.Original != nil && s.Inserted == 0 && s.Start+s.Removed == t.Original.Size()
+}
+
+func (t *target) writeTo(ctx context.Context, dst io.Writer) error {
+	var size int64
+	if t.Original != nil {
+		size = t.Original.Size()
+	}
+	src := progress.Reader(ctx, t.Edits.Reader(t.original()), "writing "+t.Path, t.Edits.Size(size))
+	_, err := io.CopyBuffer(dst, src, make([]byte, 1<<20))
+	return err
+}
+
+func cut(ctx context.Context, path string, size int64) error {
+	file, err := disk.OpenFile(ctx, path, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	if err = file.Truncate(size); err == nil {
+		err = file.Sync()
+	}
+	return errors.Join(err, file.Close())
+}
+
+// writeCopy writes the repaired file, or the repaired AOF folder, to the output.
+func (j *mending) writeCopy(ctx context.Context) error {
+	w := j.work
+	options := atomicfile.Options{Inputs: j.set.Paths(), Like: w.Files[0].Path}
+	if paths := options.Inputs; options.Like == "" && len(paths) > 0 {
+		options.Like = paths[len(paths)-1]
+	}
+	fill := func(f *mend.File, name string) func(io.Writer) error {
+		t := target{Change: undo.Change{Path: name, Original: f.Content, Edits: f.Edits}}
+		return func(dst io.Writer) error { return t.writeTo(ctx, dst) }
+	}
+	if j.set.Folder == nil {
+		return explainOutput(atomicfile.Write(ctx, j.options.Output, options, fill(w.Files[0], j.options.Output)))
+	}
+	out, err := atomicfile.CreateDir(ctx, j.options.Output, options)
+	if err != nil {
+		return explainOutput(err)
+	}
+	defer out.Abort()
+	for _, f := range w.Files {
+		if err := out.Write(f.Base, fill(f, f.Base)); err != nil {
+			return err
+		}
+	}
+	name := j.set.Folder.ManifestName
+	if err := out.Write(name, fill(&w.Manifest, name)); err != nil {
+		return err
+	}
+	return out.Commit()
+}
+
+func explainOutput(err error) error {
+	if errors.Is(err, fs.ErrExist) {
+		return fmt.Errorf("%w; give a new name, since repair replaces no output", err)
+	}
+	return err
+}

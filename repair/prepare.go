@@ -1,0 +1,152 @@
+package repair
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/rdbkit/rdbkit/internal/check"
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/mend"
+)
+
+// A job is the part of a Plan that acts.
+type job interface {
+	apply(ctx context.Context, plan *Plan) error
+	close()
+}
+
+// Apply carries out a plan that is Planned, and does nothing for one that is Sound
+// or Applied. Any other is an error. After a failure, prepare the repair anew.
+func (p *Plan) Apply(ctx context.Context) error {
+	switch {
+	case p.Status == Sound || p.Status == Applied:
+		return nil
+	case p.Status != Planned:
+		return errors.New(p.Reason)
+	case p.job == nil:
+		return errors.New("the plan is closed")
+	}
+	defer p.Close()
+	return p.job.apply(ctx, p)
+}
+
+// Close releases the files, and the lock that keeps other repairs from them.
+func (p *Plan) Close() {
+	if p.job != nil {
+		p.job.close()
+		p.job = nil
+	}
+}
+
+func newPlan(path string) *Plan {
+	return &Plan{Path: path, Status: Sound, Changes: []Change{}, Warnings: []string{}, Findings: []Finding{}}
+}
+
+// Prepare works out the repair of a file, a manifest, an AOF folder, a data
+// directory or a redis.conf, and changes nothing. Compressed files, archives and
+// pipes need an Output. A directory with no persistence files is Sound.
+//
+// A newer format is an error that unwraps to rdbfile.ErrUnsupported.
+func Prepare(ctx context.Context, path string, options Options) (*Plan, error) {
+	if c := options.Choice; c != "" && c != Truncate && c != Salvage {
+		return nil, fmt.Errorf("unknown choice %q", c)
+	}
+	plan := newPlan(path)
+	set, err := input.Resolve(ctx, path, input.Options{Stdin: options.Stdin, Twice: true})
+	wanted := mend.Options{Choice: options.Choice, Until: options.Until, Drop: options.Drop, DropCommands: options.DropCommands}
+	if errors.Is(err, input.ErrNoFiles) && options.Output == "" && !wanted.Rewinds() {
+		plan.Reason = err.Error()
+		return plan, nil
+	} else if err != nil {
+		return nil, err
+	}
+	j := &mending{options: options, set: set, planner: mend.NewPlanner(ctx, set)}
+	plan.job, plan.Output = j, options.Output
+	if err := j.prepare(ctx, plan, wanted); err != nil {
+		plan.Close()
+		return nil, err
+	}
+	return plan, nil
+}
+
+func (j *mending) prepare(ctx context.Context, plan *Plan, wanted mend.Options) (err error) {
+	if j.work, err = j.planner.Plan(wanted); err != nil {
+		return err
+	}
+	switch w := j.work; {
+	case w.Obstacle != "":
+		plan.Status, plan.Reason, plan.DamageLeft = Impossible, w.Obstacle, true
+		return nil
+	case w.Question != "":
+		plan.Status, plan.Reason, plan.DamageLeft = NeedsChoice, w.Question, true
+		return j.weigh(plan)
+	}
+	plan.Totals = j.work.Totals
+	plan.Changes, plan.Warnings = append(plan.Changes, j.work.Changes...), append(plan.Warnings, j.work.Warnings...)
+	if err := j.checkResult(ctx, plan); err != nil {
+		return err
+	}
+	switch limit := j.options.MaxLoss; {
+	case len(plan.Changes) == 0 && plan.DamageLeft:
+		plan.Status, plan.Reason = Impossible, "repair does not mend this by itself"
+	case len(plan.Changes) == 0 && j.options.Output == "":
+	case limit != nil && plan.BytesLost > *limit:
+		plan.Status = OverLimit
+		plan.Reason = fmt.Sprintf("the repair would remove %d bytes, and the limit is %d", plan.BytesLost, *limit)
+	case j.options.Output != "":
+		plan.Status = Planned
+	default:
+		plan.Status = Planned
+		return j.claim(ctx)
+	}
+	return nil
+}
+
+// weigh works out what each choice would keep.
+func (j *mending) weigh(plan *Plan) error {
+	for _, choice := range []Choice{Truncate, Salvage} {
+		w, err := j.planner.Plan(mend.Options{Choice: choice})
+		if err != nil {
+			return err
+		}
+		plan.Alternatives = append(plan.Alternatives, Alternative{Choice: choice, Totals: w.Totals, Obstacle: w.Obstacle})
+	}
+	return nil
+}
+
+// checkResult checks the files as they would be, so that no plan is offered that leaves one unreadable.
+func (j *mending) checkResult(ctx context.Context, plan *Plan) error {
+	result, err := j.work.Set()
+	if err != nil {
+		return err
+	}
+	report := check.Set(ctx, plan.Path, result, check.Options{AllowCommands: j.options.AllowCommands})
+	if err := plan.take(ctx, report); err != nil {
+		return err
+	}
+	for _, file := range report.Files {
+		if file.Fault != nil && len(plan.Changes) > 0 {
+			return fmt.Errorf("%s: the planned repair would not pass the check (%s), so nothing was changed; this is a fault of rdbkit",
+				file.Name, report.Errors()[0].Message)
+		}
+	}
+	return nil
+}
+
+// take puts a check's verdict in the plan. One that is no verdict is an error.
+func (p *Plan) take(ctx context.Context, report *check.Report) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	p.Findings, p.DamageLeft = report.Findings, report.Status == damage.StatusDamaged
+	if report.Status == damage.StatusOK || p.DamageLeft {
+		return nil
+	}
+	f := report.Errors()[0]
+	if report.Status == damage.StatusUnsupported {
+		return &damage.Error{File: f.File, Offset: f.Offset, ErrorOffset: f.ErrorOffset, Key: f.Key, Cause: damage.Unsupported, Detail: f.Message}
+	}
+	return errors.New(f.Message)
+}

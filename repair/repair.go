@@ -1,0 +1,115 @@
+// Package repair mends the persistence files of Redis, Valkey and KeyDB, and loses
+// only what the damage itself destroyed.
+//
+// [Prepare] reads the files and returns a [Plan], which says what would be kept and
+// lost. [Plan.Apply] carries it out, after saving what [PrepareUndo] needs to
+// reverse it. A kill or a failure at any point leaves each file whole in its old
+// state or its new one, and the same repair, run again, finishes.
+package repair
+
+import (
+	"io"
+	"time"
+
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/inuse"
+	"github.com/rdbkit/rdbkit/internal/jsonbytes"
+	"github.com/rdbkit/rdbkit/internal/mend"
+	"github.com/rdbkit/rdbkit/internal/undo"
+)
+
+// Options say which repair is wanted. The zero value asks for what has one right answer.
+type Options struct {
+	Choice       Choice
+	Until        time.Time  // remove what was logged after it; zero for nothing
+	Drop         []Position // remove these commands; a MULTI takes its transaction with it
+	DropCommands []string   // remove every command of these names
+	MaxLoss      *int64     // refuse to remove more bytes, not counting NULs that end a file
+
+	Output  string // write the result to this new file or folder, and leave the input as it is
+	UndoDir string // where undo records are; by default rdbkit-undo beside the files
+	NoUndo  bool   // save no record
+
+	AllowCommands []string  // names that are not to count as unknown
+	Stdin         io.Reader // what the path "-" reads; by default os.Stdin
+}
+
+type (
+	// A Choice says what to do where sound data lies beyond damage.
+	Choice = mend.Choice
+	// A Position is the first byte of a command: a File, by its path or its name, and an Offset.
+	Position = mend.Position
+	// Totals count the bytes, commands and keys that a repair keeps and loses.
+	Totals = mend.Totals
+	// A Change is what a repair does to one File: its Steps, and a Diff where that is short.
+	Change = mend.Change
+	// A Step has an Action, a range, a Description, and the Commands and Keys that it concerns.
+	Step = mend.Step
+	// An Action is a kind of Step: cut, remove, correct, join, rewrite, manifest, unlist or undo.
+	Action = mend.Action
+	// A Command is one that a Step removes.
+	Command = mend.Command
+	// A Key is a key of a dump that a Step loses, doubts or corrects.
+	Key = mend.Key
+	// A Finding is one thing that a check says about a file.
+	Finding = damage.Finding
+	// A Severity is that of a Finding: error, warning or note.
+	Severity = damage.Severity
+	// Bytes are a key. In JSON they are a string if they are UTF-8, and otherwise {"base64": "..."}.
+	Bytes = jsonbytes.Bytes
+)
+
+// The choices.
+const (
+	Truncate = mend.Truncate // keep what precedes the first damage
+	Salvage  = mend.Salvage  // keep all that is sound
+)
+
+var (
+	// ErrInUse is in the error for files that a server has open, or that another repair holds.
+	ErrInUse = inuse.ErrInUse
+	// ErrChanged is in the error for a file that has changed since the plan was
+	// made, or since the repair that is to be undone.
+	ErrChanged = undo.ErrChanged
+)
+
+// A Status says where a Plan stands.
+type Status string
+
+// The statuses. Only a plan that is Planned changes anything.
+const (
+	Sound       Status = "ok"      // nothing needs doing
+	Planned     Status = "planned" // Apply will make the Changes
+	Applied     Status = "applied" // it has
+	NeedsChoice Status = "choice"  // see Alternatives
+	OverLimit   Status = "refused" // the Changes would lose more than MaxLoss
+	Impossible  Status = "damaged" // see Reason and Findings
+)
+
+// A Plan is a repair that has been worked out. It marshals as rdbkit repair
+// --format json prints it. The caller must close it.
+type Plan struct {
+	Path   string `json:"path"`
+	Status Status `json:"status"`
+	Reason string `json:"reason,omitempty"` // why nothing is changed
+	Totals
+	Changes      []Change      `json:"changes"`
+	Alternatives []Alternative `json:"choices,omitempty"`
+	Warnings     []string      `json:"warnings"`
+	// Findings are what a check says of the files as the plan leaves them, and
+	// DamageLeft is whether one of them is an error.
+	Findings   []Finding `json:"findings"`
+	DamageLeft bool      `json:"damage_left"`
+
+	Output string `json:"output,omitempty"`
+	Undo   string `json:"undo,omitempty"` // the record that Apply has saved, or that it uses
+
+	job job
+}
+
+// An Alternative is what one Choice would do.
+type Alternative struct {
+	Choice Choice `json:"choice"`
+	Totals
+	Obstacle string `json:"obstacle,omitempty"` // why it is not possible
+}

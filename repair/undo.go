@@ -1,0 +1,148 @@
+package repair
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/rdbkit/rdbkit/internal/disk"
+	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/inuse"
+	"github.com/rdbkit/rdbkit/internal/mend"
+	"github.com/rdbkit/rdbkit/internal/undo"
+)
+
+// An undoing is the job of reversing a repair.
+type undoing struct {
+	records []*undo.Record // of the same files, the newest first
+	paths   []string       // that a server may have open
+	lock    *inuse.Lock
+}
+
+// PrepareUndo works out the reversal of the last repair of path, and changes
+// nothing. Of the options it takes only UndoDir.
+func PrepareUndo(ctx context.Context, path string, options Options) (*Plan, error) {
+	j := new(undoing)
+	if err := j.find(ctx, path, options.UndoDir); err != nil {
+		return nil, err
+	}
+	plan := newPlan(path)
+	if len(j.records) == 0 {
+		plan.Status, plan.Reason = Impossible, "there is no undo record; if one was saved with --undo-dir, give that again"
+		return plan, nil
+	}
+	record := j.records[0]
+	j.paths = append(j.paths, record.Paths()...)
+	plan.job, plan.Status, plan.Undo = j, Planned, record.Path
+	err := j.prepare(ctx, plan)
+	if err != nil {
+		plan.Close()
+		return nil, err
+	}
+	return plan, nil
+}
+
+func (j *undoing) prepare(ctx context.Context, plan *Plan) (err error) {
+	if j.lock, err = inuse.Take(j.paths); err != nil {
+		return err
+	}
+	if err := inuse.Check(j.paths); err != nil {
+		return err
+	}
+	record := j.records[0]
+	applied, err := record.Applied(ctx)
+	for i, path := range record.Paths() {
+		file := record.Files[i]
+		step := Step{Action: mend.ActionUndo, Description: "restore the bytes from before the repair of " + record.Time.Format(time.RFC3339)}
+		if file.Before == (undo.State{}) {
+			step.Description = "remove the file, which was made by the repair of " + record.Time.Format(time.RFC3339)
+		}
+		if slices.Contains(applied, path) {
+			plan.Changes = append(plan.Changes, Change{File: path, Size: file.After.Size, NewSize: file.Before.Size, Steps: []Step{step}})
+		}
+	}
+	if len(applied) == 0 {
+		plan.Warnings = append(plan.Warnings, "the files are already as they were before the last repair, so only its record is removed")
+	}
+	return err
+}
+
+// find collects the records of path's files. In a directory they are those of the
+// folder, itself or one within it, that was repaired last.
+func (j *undoing) find(ctx context.Context, path, store string) error {
+	info, statErr := os.Stat(path)
+	folders, single := []string{filepath.Dir(path)}, path
+	// A repair can be undone even where its result leads to no dataset.
+	if set, err := input.Resolve(ctx, path, input.Options{Stdin: io.MultiReader()}); err == nil {
+		j.paths = set.Paths()
+		if set.Folder != nil && set.Folder.Path != "" {
+			folders, single = []string{set.Folder.Path}, ""
+		} else if len(set.Files) > 0 && set.Files[0].Path != "" {
+			single = set.Files[0].Path
+			folders = []string{filepath.Dir(single)}
+		}
+		set.Close()
+	} else if statErr != nil {
+		return statErr
+	}
+	if statErr == nil && info.IsDir() {
+		folders, single = foldersIn(path), ""
+	}
+	for i, folder := range folders {
+		records, err := undo.List(folder, store)
+		if err != nil && (i == 0 || !os.IsPermission(err)) {
+			return err
+		}
+		slices.Reverse(records)
+		records = slices.DeleteFunc(records, func(r *undo.Record) bool {
+			return single != "" && !slices.Contains(r.Paths(), filepath.Clean(single))
+		})
+		if len(records) > 0 && (len(j.records) == 0 || records[0].Time.After(j.records[0].Time)) {
+			j.records = records
+		}
+	}
+	return nil
+}
+
+// foldersIn returns a directory and those within it that hold a multi-part AOF.
+func foldersIn(dir string) []string {
+	folders := []string{dir}
+	entries, _ := os.ReadDir(dir) // listing the records says what is wrong
+	for _, entry := range entries {
+		folder := filepath.Join(dir, entry.Name())
+		names, _ := os.ReadDir(folder)
+		if slices.ContainsFunc(names, func(e os.DirEntry) bool { return filepath.Ext(e.Name()) == ".manifest" }) {
+			folders = append(folders, folder)
+		}
+	}
+	return folders
+}
+
+func (j *undoing) apply(ctx context.Context, plan *Plan) error {
+	if err := inuse.Check(j.paths); err != nil {
+		return err
+	}
+	for i, record := range j.records {
+		// A repair that was interrupted and run again has left a record for each attempt.
+		if i > 0 {
+			if applied, err := record.Applied(ctx); err != nil || len(applied) == len(record.Files) {
+				break
+			}
+		}
+		if err := record.Restore(ctx); err != nil {
+			return err
+		}
+		if err := disk.Remove(ctx, record.Path); err != nil {
+			return fmt.Errorf("the files are restored, but: %w", err)
+		}
+		undo.Discard(ctx, record.Path)
+	}
+	plan.Status = Applied
+	return nil
+}
+
+func (j *undoing) close() { j.lock.Release() }
