@@ -53,17 +53,14 @@ var fieldNames = [...]string{
 type lineFields struct {
 	given      uint32 // a bit for each field
 	start, end [len(fieldNames)]int
-	closed     bool // the line's object has its closing brace
-	decoded    int  // how much of scanner.decoded must last as long as the line
+	decoded    int // how much of scanner.decoded must last as long as the line
 }
 
 func (f *lineFields) has(field field) bool { return f.given&(1<<field) != 0 }
 
 func (r *Reader) readFields() {
 	fields, start := &r.fields, r.pos
-	fields.closed = false
-	if r.peek() == '[' || string(bytes.TrimSpace(r.line[start:])) == "{" {
-		fields.closed = r.whole
+	if r.peek() == '[' || r.whole && string(bytes.TrimSpace(r.line[start:])) == "{" {
 		r.fail("each record must be one object on a line of its own, as jq -c prints them")
 		return
 	}
@@ -71,7 +68,6 @@ func (r *Reader) readFields() {
 		fields.start[index] = r.skip()
 		fields.end[index] = r.pos
 	})
-	fields.closed = r.fault == nil
 	if r.peek(); r.pos < len(r.line) {
 		r.want("the end of the line")
 	}
@@ -189,7 +185,7 @@ var (
 	fieldsOfType = [...]struct{ every, first uint32 }{
 		rdbfile.TypeList:    {every: bitsOf(fieldMore)},
 		rdbfile.TypeSet:     {every: bitsOf(fieldMore, fieldMemberDeadlines)},
-		rdbfile.TypeZSet:    {every: bitsOf(fieldMore, fieldEncoding)},
+		rdbfile.TypeZSet:    {every: bitsOf(fieldMore), first: bitsOf(fieldEncoding)},
 		rdbfile.TypeHash:    {every: bitsOf(fieldMore, fieldFieldDeadlines)},
 		rdbfile.TypeStream:  {every: bitsOf(fieldMore)},
 		rdbfile.TypeArray:   {every: bitsOf(fieldMore), first: bitsOf(fieldCursor)},

@@ -158,8 +158,10 @@ func (r *Reader) sound() bool {
 		File: r.name, Offset: r.offset, ErrorOffset: r.offset + int64(r.fault.at), Cause: r.fault.cause,
 		Detail: fmt.Sprintf("line %d: %s", r.number, r.fault.detail),
 	}
-	if !r.whole && !r.fields.closed && !bytes.HasSuffix(bytes.TrimSpace(r.line), []byte("}")) {
-		err.Cause, err.Detail = damage.Truncated, fmt.Sprintf("line %d: the input ends inside this line", r.number)
+	if err.Cause == damage.Truncated && r.whole {
+		err.Cause = damage.Malformed // only the line ends too soon, and not the input
+	} else if err.Cause == damage.Truncated {
+		err.Detail = fmt.Sprintf("line %d: the input ends inside this line", r.number)
 	}
 	if r.owner {
 		err.Key = bytes.Clone(r.key)

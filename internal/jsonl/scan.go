@@ -63,7 +63,7 @@ func (s *scanner) peek() byte {
 
 func (s *scanner) want(what string) {
 	if s.peek(); s.pos == len(s.line) {
-		s.fail("want %s, but the line ends", what)
+		s.failAs(damage.Truncated, "want %s, but the line ends", what)
 		return
 	}
 	s.fail("want %s, not %q", what, s.line[s.pos:min(s.pos+20, len(s.line))])
@@ -172,7 +172,7 @@ func (s *scanner) skipString() {
 	for start := s.pos; ; {
 		next := bytes.IndexByte(s.line[s.pos+1:], '"')
 		if next < 0 {
-			s.seek(start).fail("a string has no closing quote")
+			s.seek(start).failAs(damage.Truncated, "a string has no closing quote")
 			return
 		}
 		s.pos += 1 + next

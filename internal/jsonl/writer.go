@@ -181,6 +181,7 @@ func (w *Writer) breakLine() {
 	w.buf = append(w.value.end(w.buf), `,"more":true}`+"\n"...)
 	w.beginLine()
 	w.part++
+	w.value.unpacked = false // no server packs one this large
 	w.buf = appendInt(append(append(w.buf, w.name...), `,"part":`...), int64(w.part))
 	w.buf = w.value.begin(w.buf)
 }
