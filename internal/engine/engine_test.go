@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -240,12 +241,42 @@ func TestWorkloadIsDeterministicReloadsAndLeaksNothing(t *testing.T) {
 	}
 }
 
+func TestMangledCommandsDoNotPanic(t *testing.T) {
+	extremes := []string{
+		"", "0", "-1", "1", "2", "9223372036854775807", "-9223372036854775808", "18446744073709551615",
+		"4611686018427387904", "1e308", "inf", "*", "$", ">", "+", "-", "(", "[", "~", "#1",
+	}
+	for seed := range uint64(3) {
+		s := []server.Server{server.Newest(server.Redis), server.Newest(server.Valkey), {Family: server.Redis, Major: 6, Minor: 2}}[seed%3]
+		r, options := rand.New(rand.NewPCG(seed, 0)), Options{Server: s, Now: testClock, MaxMemory: memoryInUse() + 128<<20}
+		e := New(options)
+		for _, args := range workload.New(workload.Options{Server: s, Seed: seed, HandMade: true}).Take(3000) {
+			for len(args) > 1 && r.IntN(3) == 0 {
+				switch i := 1 + r.IntN(len(args)-1); r.IntN(5) {
+				case 0:
+					args = slices.Delete(args, i, i+1)
+				case 1:
+					args = slices.Insert(args, i, args[r.IntN(len(args))])
+				case 2:
+					args = args[:i]
+				default:
+					args[i] = extremes[r.IntN(len(extremes))]
+				}
+			}
+			if _, refused := errors.AsType[*MemoryError](applyWords(e, args...)); refused {
+				e = New(options)
+			}
+		}
+		checkDumpLoads(t, e)
+	}
+}
+
 // FuzzEngine runs a log whose arguments are separated by spaces, or else is RESP.
 // Whatever the commands, the dataset must make a dump that loads.
 func FuzzEngine(f *testing.F) {
-	for seed := range uint64(20) {
+	for seed := range uint64(60) {
 		var lines []string
-		for _, args := range workload.New(workload.Options{Server: server.Newest(server.Redis), Seed: seed, HandMade: true}).Take(25) {
+		for _, args := range workload.New(workload.Options{Server: server.Newest(server.Redis), Seed: seed, HandMade: true}).Take(5) {
 			if line := strings.Join(args, " "); len(line) < 200 {
 				lines = append(lines, line)
 			}
@@ -255,32 +286,36 @@ func FuzzEngine(f *testing.F) {
 	f.Add([]byte("PFADD h a b c\nSETRANGE h 17 \x7f\xff\nPFADD h d\nPFCOUNT h\nAPPEND h @\nPFMERGE g h"))
 	f.Add(fixture.RESP("RESTORE", "k", "0", "\x02\x02\x01a\x01b\x0e\x00\x00\x00\x00\x00\x00\x00\x00\x00"))
 	f.Fuzz(func(t *testing.T, log []byte) {
-		const mostBytes = 4 << 20
 		e := New(Options{Now: testClock, MaxMemory: memoryInUse() + 256<<20})
 		for args := range fuzzedCommands(log) {
 			if _, refused := errors.AsType[*MemoryError](e.Apply(args)); refused {
 				return
 			}
 		}
-		c, size := e.Cursor(), int64(0)
-		for record, err := c.Next(); err != io.EOF; record, err = c.Next() {
-			if err != nil || c.Skip() != nil {
-				return // out of memory
-			}
-			if size += record.Size; size > mostBytes || record.Type == rdbfile.TypeForeign || record.Kind == rdbfile.KindMemberDeadline {
-				return
-			}
-		}
-		var dump bytes.Buffer
-		w := rdbfile.NewWriter(&dump, rdbfile.WriterOptions{Server: server.Newest(server.Redis)})
-		err := errors.Join(cursor.Copy(w, e.Cursor()), w.Close())
-		if _, ofAnotherServer := errors.AsType[*rdbfile.CannotHoldError](err); ofAnotherServer {
-			return
-		} else if err != nil {
-			t.Fatal(err)
-		}
-		reload(t, dump.Bytes())
+		checkDumpLoads(t, e)
 	})
+}
+
+func checkDumpLoads(t *testing.T, e *Engine) {
+	const mostBytes = 16 << 20
+	c, size := e.Cursor(), int64(0)
+	for record, err := c.Next(); err != io.EOF; record, err = c.Next() {
+		if err != nil || c.Skip() != nil {
+			return // out of memory
+		}
+		if size += record.Size; size > mostBytes || record.Type == rdbfile.TypeForeign || record.Kind == rdbfile.KindMemberDeadline {
+			return
+		}
+	}
+	var dump bytes.Buffer
+	w := rdbfile.NewWriter(&dump, rdbfile.WriterOptions{Server: server.Newest(server.Redis)})
+	err := errors.Join(cursor.Copy(w, e.Cursor()), w.Close())
+	if _, ofAnotherServer := errors.AsType[*rdbfile.CannotHoldError](err); ofAnotherServer {
+		return
+	} else if err != nil {
+		t.Fatal(err)
+	}
+	reload(t, dump.Bytes())
 }
 
 func fuzzedCommands(log []byte) func(func([][]byte) bool) {

@@ -106,6 +106,11 @@ func (e *Engine) setFieldDeadlines(name []byte, o *fieldOptions, onlyVisible boo
 
 // bareFields reads a FIELDS block that comes with no option.
 func (e *Engine) bareFields(args [][]byte) ([][]byte, error) {
+	if e.isValkey() { // which does not look at the word FIELDS here
+		count := int64(len(args) - 2)
+		_, err := parseIntIn(args[1], count, count)
+		return args[2:], err
+	}
 	o, err := e.parseFieldOptions(args, 1)
 	if err == nil && len(args) != 2+len(o.fields) {
 		return nil, errSyntax

@@ -89,6 +89,15 @@ func parseSortOptions(args [][]byte) (o sortOptions, err error) {
 	return o, err
 }
 
+// limit returns the ranks to store, out of so many.
+func (o *sortOptions) limit(size int) (first, end int) {
+	first = int(min(max(o.offset, 0), int64(size)))
+	if o.count < 0 {
+		return first, size
+	}
+	return first, first + int(min(o.count, int64(size-first)))
+}
+
 type sortItem struct {
 	element []byte
 	text    []byte // under ALPHA; nil sorts first
@@ -97,8 +106,14 @@ type sortItem struct {
 
 func (e *Engine) sort(args [][]byte) error {
 	o, err := parseSortOptions(args[2:])
-	if err != nil || !o.stores {
+	if err != nil {
 		return err
+	}
+	if z, _ := lookup[*zset](e, args[1]); z != nil && z.large == nil {
+		z.unpack(e) // as the server does, after which a score of -0 keeps its sign
+	}
+	if !o.stores {
+		return nil
 	}
 	items, kind, err := e.sortInput(args[1])
 	if err != nil {
@@ -114,15 +129,12 @@ func (e *Engine) sort(args [][]byte) error {
 	} else if o.descending {
 		slices.Reverse(items)
 	}
-	items = items[min(max(o.offset, 0), int64(len(items))):]
-	if o.count >= 0 {
-		items = items[:min(o.count, int64(len(items)))]
-	}
-	e.storeSorted(items, &o)
+	first, end := o.limit(len(items))
+	e.storeSorted(items[first:end], &o)
 	return nil
 }
 
-// sortInput returns the elements of a key, which still lie in it.
+// sortInput returns the elements of a key in the order of a server's encoding.
 func (e *Engine) sortInput(name []byte) (items []sortItem, kind rdbfile.Type, err error) {
 	k := e.find(name)
 	if !k.found() {
@@ -147,6 +159,13 @@ func (e *Engine) sortInput(name []byte) (items []sortItem, kind rdbfile.Type, er
 			items = append(items, sortItem{element: append([]byte{}, element.Name...)})
 		}
 	}
+	if record.Encoding == rdbfile.EncodingIntset {
+		slices.SortFunc(items, func(a, b sortItem) int {
+			x, _ := parseInt(a.element)
+			y, _ := parseInt(b.element)
+			return cmp.Compare(x, y)
+		})
+	}
 	return items, kind, nil
 }
 
@@ -169,13 +188,15 @@ func (e *Engine) sortItems(items []sortItem, o *sortOptions) error {
 	if o.alphabetic {
 		order = byText
 	}
-	// Ties under BY with ALPHA keep the order of the input, as the C library's merge sort does.
-	slices.SortStableFunc(items, func(a, b sortItem) int {
-		if o.descending {
-			return order(b, a)
-		}
-		return order(a, b)
-	})
+	if rising := order; o.descending {
+		order = func(a, b *sortItem) int { return rising(b, a) }
+	}
+	// Only BY with ALPHA has ties. Without a limit servers leave them to the C library's merge sort.
+	if first, end := o.limit(len(items)); o.by.starred && end-first < len(items) {
+		partialSort(items, first, end, order)
+	} else {
+		slices.SortStableFunc(items, func(a, b sortItem) int { return order(&a, &b) })
+	}
 	return nil
 }
 
@@ -187,14 +208,14 @@ func (e *Engine) refusesWeight(text []byte) bool {
 	return text[0] <= ' ' && e.redisSince(8, 0)
 }
 
-func byWeight(a, b sortItem) int {
+func byWeight(a, b *sortItem) int {
 	if order := cmp.Compare(a.weight, b.weight); order != 0 {
 		return order
 	}
 	return bytes.Compare(a.element, b.element)
 }
 
-func byText(a, b sortItem) int {
+func byText(a, b *sortItem) int {
 	switch {
 	case a.text == nil && b.text != nil:
 		return -1

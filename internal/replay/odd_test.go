@@ -32,8 +32,8 @@ var oddChoices = map[string][]string{
 	"sum":    {"e6c632b61e964e1f", "E6C632B61E964E1F", "0000000000000000", "abc"},
 	"each":   {"", "", "", "FNX", "FXX", "NX", "XX"},
 	"rare":   {"", "", "", "", "", "", "", "", "<time>", "<when>", "<each>", "x"},
-	"block":  {"FIELDS 1 <f>", "FIELDS 1 <f>", "FIELDS 2 <f> <f>", "FIELDS 3 a b c", "FIELDS <n> <f> <f>"},
-	"pairs":  {"FIELDS 1 <f> <v>", "FIELDS 2 <f> <v> <f> <v>", "FIELDS 2 a 1 b 2", "FIELDS <n> <f> <v>"},
+	"block":  {"FIELDS 1 <f>", "FIELDS 1 <f>", "FIELDS 2 <f> <f>", "FIELDS 3 a b c", "FIELDS <n> <f> <f>", "x 1 a"},
+	"pairs":  {"FIELDS 1 <f> <v>", "FIELDS 2 <f> <v> <f> <v>", "FIELDS 2 a 1 b 2", "FIELDS <n> <f> <v>", "x 1 a 1"},
 	"end":    {"LEFT", "RIGHT", "left", "RIGHT", "x"},
 	"wait":   {"0", "0", "0.5", "1", "-1", "x"},
 	"bits":   {"i1", "u1", "i7", "u8", "u13", "i32", "u63", "i64", "u64", "I8", "U8"},
@@ -75,6 +75,8 @@ var oddThemes = [][]string{{
 }, {
 	"RPUSH <k> <f> <f> <f>", "RPUSH <k> <float> <n> 2", "SADD <k> <n> <f>", "HSET <k> a <v>", "ZADD <k> 1 <f> 2 <n>", "HPEXPIREAT <k> 1000 FIELDS 1 a",
 	"SORT <k> <sort> <sort> <sort> STORE <k>", "SORT <k> BY $* <when> STORE <k>", "SORT <k> BY $*->a DESC STORE <k>",
+	"RPUSH $l *30 a b *30 c; SORT $l ALPHA BY $* <sort> LIMIT <n> 40 STORE $d; DEL $l",
+	"SADD $l *30; SORT $l ALPHA BY $* <sort> STORE $d; DEL $l",
 	"RPUSH $l c a b z; SORT $l ALPHA BY $* GET # GET $* STORE $d; DEL $l",
 }, {
 	"HSET <k> <f> <v> <f> <v> <rare>", "HSET <k> a 1 b 2 c 3", "HSET <k> a 1 b 2 c 3", "HSET <k> *600", "HSETNX <k> <f> <v>", "HDEL <k> <f> <f>",
