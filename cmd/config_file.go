@@ -71,6 +71,10 @@ func yamlAccident(data []byte) string {
 	switch {
 	case bytes.Contains(data, []byte("\n\t")):
 		return " (indent with spaces, not tabs)"
+	case bytes.Contains(data, []byte("\u00a0")):
+		return " (the file holds a no-break space; type a plain one)"
+	case bytes.Contains(data, []byte("```")):
+		return " (remove the ``` lines)"
 	case bytes.Contains(data, []byte{0}):
 		return " (save the file as UTF-8)"
 	}

@@ -100,21 +100,22 @@ func TestConfigNeverConsents(t *testing.T) {
 }
 
 var badConfigs = map[string]string{
-	"min-key: 1":                 `line 1: unknown setting "min-key"; did you mean "min-keys"?`,
-	"\nverfy:\n  strict: true":   `line 2: unknown setting "verfy"; did you mean "verify"?`,
-	"check:\n  strict: true":     "check has no --strict",
-	"colour-scheme: red":         "settings are named as flags are",
-	"yes: true":                  "counts only on the command line",
-	"verify: {yes: true}":        "counts only on the command line",
-	"for: a\nFOR: b":             "line 2: for is set twice",
-	"for: a\n---\nfor: b":        "line 3: for is set twice",
-	"for:":                       "for needs a value",
-	"format: [text, json]":       "takes one value",
-	"format: junit":              "move it under the name of its command",
-	"later: 1\nversion: 2":       `version "2" is not one`,
-	"min-keys=1":                 "with a blank after the colon",
-	"verify:\n\tstrict: true":    "indent with spaces",
-	"verify: &a\n  verify: *a\n": `unknown setting "verify"`,
+	"min-key: 1":                          `line 1: unknown setting "min-key"; did you mean "min-keys"?`,
+	"\nverfy:\n  strict: true":            `line 2: unknown setting "verfy"; did you mean "verify"?`,
+	"check:\n  strict: true":              "check has no --strict",
+	"colour-scheme: red":                  "settings are named as flags are",
+	"yes: true":                           "counts only on the command line",
+	"verify: {yes: true}":                 "counts only on the command line",
+	"for: a\nFOR: b":                      "line 2: for is set twice",
+	"for: a\n---\nfor: b":                 "line 3: for is set twice",
+	"for:":                                "for needs a value",
+	"format: [text, json]":                "takes one value",
+	"format: junit":                       "move it under the name of its command",
+	"later: 1\nversion: 2":                `version "2" is not one`,
+	"version: 1\nfor:\u00a0a\nstrict: no": "no-break space",
+	"min-keys=1":                          "with a blank after the colon",
+	"verify:\n\tstrict: true":             "indent with spaces",
+	"verify: &a\n  verify: *a\n":          `unknown setting "verify"`,
 }
 
 func TestConfigErrors(t *testing.T) {

@@ -34,7 +34,7 @@ func must(t *testing.T, err error) {
 // tree lists the files under dir as name=content.
 func tree(dir string) string {
 	var files []string
-	filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+	_ = filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && !entry.IsDir() {
 			content, _ := os.ReadFile(path)
 			files = append(files, path[len(dir)+1:]+"="+string(content))

@@ -64,7 +64,7 @@ func follow(path string) (string, error) {
 	}
 	const mostLinks = 255
 	for range mostLinks {
-		dir, base := filepath.Split(strings.TrimRight(path, "/"+string(filepath.Separator)))
+		dir, base := filepath.Split(strings.TrimRightFunc(path, func(c rune) bool { return c == '/' || c == filepath.Separator }))
 		dir, err := filepath.EvalSymlinks(dir + ".")
 		if err != nil {
 			return "", err

@@ -14,12 +14,14 @@ import (
 var (
 	rdbStart = regexp.MustCompile(`^(REDIS\d{4}|VALKEY\d{3})`)
 	// The first aux field names the writer, and outlives a damaged magic.
-	rdbFirstAux  = regexp.MustCompile(`(?s)^.{0,12}(\x09redis-ver|\x0avalkey-ver)`)
-	framedRDB    = regexp.MustCompile(`^\n*\$(EOF:[[:graph:]]{40}|\d+)\r\n(REDIS|VALKEY)`)
-	commandStart = regexp.MustCompile(`^(#.*\n)*\*\d+\r?\n\$|^#TS:\d`)
-	anyCommand   = regexp.MustCompile(`\*\d+\r?\n\$\d+\r?\n[A-Za-z]`)
-	jsonStart    = regexp.MustCompile(`^\s*\{\s*"`)
-	manifestLine = regexp.MustCompile(`(?im)^[^#\n]*\bseq"?[ \t]+\S+[ \t].*\btype"?[ \t]+\S|^[^#\n]*\btype[ \t]+[bih][ \t].*\bseq[ \t]|^file[ \t]+\S+\.(rdb|aof)\b`)
+	rdbFirstAux   = regexp.MustCompile(`(?s)^.{0,12}(\x09redis-ver|\x0avalkey-ver)`)
+	rdbCutInMagic = regexp.MustCompile(`^(REDIS|VALKEY|(RE|RED|REDI|VA|VAL|VALK|VALKE)$)`)
+	framedRDB     = regexp.MustCompile(`^\n*\$(EOF:[[:graph:]]{40}|\d+)\r\n(REDIS|VALKEY)`)
+	commandStart  = regexp.MustCompile(`^(#.*\n)*\*\d+\r?\n\$|^#TS:\d`)
+	anyCommand    = regexp.MustCompile(`\*\d+\r?\n\$\d+\r?\n[A-Za-z]`)
+	jsonStart     = regexp.MustCompile(`^\s*\{\s*"`)
+	// Only the first entry counts, since a server's log may quote one. Keys come in any order.
+	manifestLine = regexp.MustCompile(`(?i)^(\s*#.*\n)*\s*(.*\bseq"?[ \t].*\btype"?[ \t]|.*\btype"?[ \t].*\bseq"?[ \t]|file[ \t]+\S+\.(rdb|aof)\b)`)
 	configLine   = regexp.MustCompile(`(?im)^[ \t]*(dir|dbfilename|append(only|filename|dirname|fsync)|databases|rename-command|include|` +
 		`port|bind|save|daemonize|logfile|maxmemory|requirepass|protected-mode|unixsocket)[ \t]+\S`)
 	partName = regexp.MustCompile(`^(.+)\.(\d{1,18})\.(base\.rdb|base\.aof|incr\.aof)$`)
@@ -71,7 +73,7 @@ func kindByRemains(name string, head []byte) (kind Kind, sure bool) {
 		return kindConfig, true
 	case ending == ".jsonl":
 		return KindJSONL, true
-	case len(head) >= 2 && (bytes.HasPrefix([]byte("REDIS"), head[:min(5, len(head))]) || bytes.HasPrefix([]byte("VALKEY"), head[:min(6, len(head))])):
+	case rdbCutInMagic.Match(head):
 		return KindRDB, ending == ".rdb" || ending == ".aof"
 	case command != nil && followsImage(head[:command[0]]):
 		return KindRDB, true

@@ -4,6 +4,7 @@ package input
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -25,7 +26,7 @@ func TestFIFOAndLinks(t *testing.T) {
 	if got, err := joined(t, "data", Options{}); err != nil || !bytes.Equal(got, want) {
 		t.Errorf("through a link: %d bytes, %v", len(got), err)
 	}
-	go os.WriteFile("data/fifo", gzipped(want), 0)
+	go func() { _ = os.WriteFile("data/fifo", gzipped(want), 0) }()
 	if got, err := joined(t, "data/fifo", Options{}); err != nil || !bytes.Equal(got, want) {
 		t.Errorf("through a FIFO: %d bytes, %v", len(got), err)
 	}
@@ -38,7 +39,7 @@ func TestFilesAreReadAsTheyWere(t *testing.T) {
 		"grows":    func() error { return os.WriteFile("grows", slices.Concat(a, a), 0) },
 		"deleted":  func() error { return os.Remove("deleted") },
 		"shrinks":  func() error { return os.Truncate("shrinks", 50) },
-		"replaced": func() error { os.WriteFile("new", nil, 0o600); return os.Rename("new", "replaced") },
+		"replaced": func() error { return errors.Join(os.WriteFile("new", nil, 0o600), os.Rename("new", "replaced")) },
 	} {
 		must(t, os.WriteFile(name, a, 0o600))
 		file := resolve(t, name, Options{}).Files[0]
@@ -68,7 +69,7 @@ func TestAThousandParts(t *testing.T) {
 	var limit syscall.Rlimit
 	must(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit))
 	must(t, syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Cur: 256, Max: limit.Max}))
-	defer syscall.Setrlimit(syscall.RLIMIT_NOFILE, &limit)
+	defer func() { must(t, syscall.Setrlimit(syscall.RLIMIT_NOFILE, &limit)) }()
 	for _, path := range []string{".", "all.tgz"} {
 		if got, err := joined(t, path, Options{}); err != nil || !bytes.Equal(got, want) {
 			t.Errorf("%s: %d bytes, %v", path, len(got), err)

@@ -130,6 +130,8 @@ func (r *resolver) openPart(path string, role Role, seq int64) (stored, file *Fi
 	if file.Kind != KindRDB || len(file.head) == 0 || !file.sure && role == RoleIncr {
 		file.Kind = KindAOF
 	}
+	const keptHead = 8 << 10 // there may be thousands of parts
+	file.head = bytes.Clone(file.head[:min(len(file.head), keptHead)])
 	file.Role, file.Seq, file.AOFRules = role, seq, true
 	return stored, file, nil
 }

@@ -22,7 +22,7 @@ import (
 func gzipped(data []byte) []byte {
 	var out bytes.Buffer
 	w, _ := gzip.NewWriterLevel(&out, gzip.BestSpeed)
-	w.Write(data)
+	_, _ = w.Write(data)
 	w.Close()
 	return out.Bytes()
 }
@@ -33,11 +33,11 @@ func (f files) tar() []byte {
 	w := tar.NewWriter(&out)
 	for _, name := range slices.Backward(slices.Sorted(maps.Keys(f))) {
 		if target, ok := bytes.CutPrefix(f[name], []byte("-> ")); ok {
-			w.WriteHeader(&tar.Header{Name: name, Typeflag: tar.TypeSymlink, Linkname: string(target)})
+			_ = w.WriteHeader(&tar.Header{Name: name, Typeflag: tar.TypeSymlink, Linkname: string(target)})
 			continue
 		}
-		w.WriteHeader(&tar.Header{Name: name, Size: int64(len(f[name]))})
-		w.Write(f[name])
+		_ = w.WriteHeader(&tar.Header{Name: name, Size: int64(len(f[name]))})
+		_, _ = w.Write(f[name])
 	}
 	w.Close()
 	return out.Bytes()
@@ -48,7 +48,7 @@ func (f files) zip() []byte {
 	w := zip.NewWriter(&out)
 	for name, content := range f {
 		member, _ := w.Create(name)
-		member.Write(content)
+		_, _ = member.Write(content)
 	}
 	w.Close()
 	return out.Bytes()

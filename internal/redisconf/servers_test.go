@@ -26,7 +26,7 @@ func startWith(t *testing.T, s server.Server, dir, text string) func(args ...str
 	process.Dir = dir
 	servertest.Must(t, process.Start())
 	exited := make(chan struct{})
-	go func() { process.Wait(); close(exited) }()
+	go func() { _ = process.Wait(); close(exited) }()
 	t.Cleanup(func() { <-exited; os.RemoveAll(scratch) })
 	send := func(args ...string) string {
 		out, _ := exec.Command(servertest.Program(t, s, "redis-cli"), append([]string{"-s", socket}, args...)...).Output()

@@ -24,7 +24,7 @@ func TestMatchesASlice(t *testing.T) {
 			want = want[:n]
 		} else {
 			more := make([]byte, random.IntN(100))
-			source.Read(more)
+			_, _ = source.Read(more)
 			if _, err := buffer.Write(more); err != nil {
 				t.Fatal(err)
 			}
@@ -64,7 +64,7 @@ func TestFailureNamesTheFolder(t *testing.T) {
 	t.Setenv("TMPDIR", dir)
 	t.Setenv("TMP", dir)
 	buffer := New(4)
-	buffer.Write([]byte("abc"))
+	_, _ = buffer.Write([]byte("abc"))
 	_, err := buffer.Write([]byte("def"))
 	if err == nil || !strings.Contains(err.Error(), "TMPDIR") || !strings.Contains(err.Error(), dir) || buffer.Len() != 3 {
 		t.Fatalf("got %v with %d bytes held", err, buffer.Len())
@@ -77,7 +77,7 @@ func TestReuseDoesNotAllocate(t *testing.T) {
 	allocations := testing.AllocsPerRun(10, func() {
 		buffer.Reset()
 		for range 1000 {
-			buffer.Write(piece)
+			_, _ = buffer.Write(piece)
 		}
 	})
 	if allocations != 0 {

@@ -171,7 +171,7 @@ func TestEncryption(t *testing.T) {
 	}
 	random, noise := rand.NewChaCha8([32]byte{}), make([]byte, 1024)
 	for range 10000 {
-		random.Read(noise)
+		_, _ = random.Read(noise)
 		if got := Detect(noise); got != "" {
 			t.Fatalf("%x is taken for %s", noise[:16], got)
 		}
