@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 
 	"github.com/rdbkit/rdbkit/internal/limits"
+	"github.com/rdbkit/rdbkit/internal/packed"
 )
 
 // The names that change a Reader's state, as little-endian words in lower case.
@@ -52,16 +53,6 @@ func (r *Reader) follow(name []byte) {
 
 // parseDatabase reads SELECT's argument, which servers take only in its plainest form.
 func parseDatabase(text []byte) (int, bool) {
-	const mostDigits = 10
-	if len(text) == 0 || len(text) > mostDigits || text[0] == '0' && len(text) > 1 {
-		return 0, false
-	}
-	var db int64
-	for _, c := range text {
-		if c-'0' > 9 {
-			return 0, false
-		}
-		db = db*10 + int64(c-'0')
-	}
-	return int(db), db <= limits.Database
+	db, ok := packed.ParseInt(text)
+	return int(db), ok && db >= 0 && db <= limits.Database
 }
