@@ -143,3 +143,16 @@ func FuzzConfig(f *testing.F) {
 		}
 	})
 }
+
+func TestConfigCannotSetWhatLosesOrSelects(t *testing.T) {
+	for section, flags := range settableFlags(Tree()) {
+		for _, name := range []string{
+			"yes", "force", "allow-loss", "no-undo", "undo", "truncate", "salvage", "drop", "drop-command",
+			"strip", "on-conflict", "until", "since", "match", "db", "type", "slots",
+		} {
+			if flags[name] {
+				t.Errorf("section %q can set --%s", section, name)
+			}
+		}
+	}
+}
