@@ -27,7 +27,7 @@ test-race:
 	CGO_ENABLED=1 go test -race -timeout 60m $(TESTFLAGS) ./...
 
 test-alerts:
-	go test -tags promtool -run '^TestAlerts' -count 1 $(TESTFLAGS) ./docs
+	go test -tags promtool -run '^TestAlerts' -count 1 $(TESTFLAGS) ./cmd/manual
 
 lint:
 	golangci-lint run ./...

@@ -67,7 +67,8 @@ func execute(statuses []int, program string, args ...string) (usage, error) {
 		return usage{}, err
 	}
 	if !slices.Contains(statuses, state.ExitCode()) {
-		return usage{}, fmt.Errorf("%s: %s: %.300s", process, state, strings.TrimSpace(stderr.String()))
+		reason, _, _ := strings.Cut(stderr.String(), "\n")
+		return usage{}, fmt.Errorf("%s: %s: %s", process, state, reason)
 	}
 	return usage{wall, state.UserTime() + state.SystemTime(), peakMemory(state)}, nil
 }
