@@ -86,7 +86,10 @@ func (t *tally) findings(format Format) (notes []Finding) {
 		notes = append(notes, newNote("modules_needed", "the server needs the modules for: %s", t.modules))
 	}
 	if t.highestDB >= defaultDatabases && format != JSONL {
-		notes = append(notes, newNote("databases_needed", "the server needs the setting: databases %d", t.highestDB+1))
+		// A warning, since a server without it puts an AOF's keys into the wrong database.
+		needed := newNote("databases_needed", "the server needs the setting: databases %d", t.highestDB+1)
+		needed.Severity = damage.SeverityWarning
+		notes = append(notes, needed)
 	}
 	return notes
 }

@@ -140,7 +140,7 @@ func TestEditedExportsLoad(t *testing.T) {
 
 func TestEveryCutIsNoticed(t *testing.T) {
 	export := strings.TrimSpace(version1(t))
-	for size := 1; size < len(export); size++ {
+	for size := 0; size < len(export); size++ {
 		_, err := cursortest.Describe(read(export[:size]))
 		if !errors.Is(err, damage.Truncated) {
 			t.Fatalf("cut after %q: %v", export[max(0, size-30):size], err)
@@ -158,6 +158,7 @@ func TestWrongLines(t *testing.T) {
 	const entry, first = `{"id":"5-0","fields":["f","v"]}`, `{"key":"first","type":"set","value":["m"]}`
 	for _, c := range [][2]string{
 		{`nonsense`, `want '{', not "nonsense"`},
+		{"\xff\xfe{\x00", `UTF-16`},
 		{`{`, `jq -c`},
 		{`[1]`, `jq -c`},
 		{`{}`, `field "key" is missing`},

@@ -60,6 +60,10 @@ func (f *lineFields) has(field field) bool { return f.given&(1<<field) != 0 }
 
 func (r *Reader) readFields() {
 	fields, start := &r.fields, r.pos
+	if bytes.HasPrefix(r.line, []byte("\xff\xfe")) || bytes.HasPrefix(r.line, []byte("\xfe\xff")) {
+		r.fail("the file is UTF-16, as PowerShell's > writes it: save it as UTF-8")
+		return
+	}
 	if r.peek() == '[' || r.whole && string(bytes.TrimSpace(r.line[start:])) == "{" {
 		r.fail("each record must be one object on a line of its own, as jq -c prints them")
 		return

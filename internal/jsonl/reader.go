@@ -135,6 +135,9 @@ func (r *Reader) takeLine() []byte {
 func (r *Reader) end() {
 	switch {
 	case r.err != nil:
+	case !r.records && r.unended == 0:
+		r.number = 1
+		r.cutShort("the input is empty, and even an export of no keys has a header and an end line")
 	case r.unended > 0:
 		r.cutShort(`the export stops without its last line, {"end":true}: it was cut short; if that was on purpose, add the line`)
 	default:

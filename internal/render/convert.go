@@ -48,10 +48,13 @@ func isRemark(finding damage.Finding) bool { return finding.File == "" }
 
 func (t *Terminal) conversionDone(output string, report *convert.Report) {
 	for _, finding := range report.Findings {
-		if isRemark(finding) {
-			t.Note(finding.Message)
-		} else {
+		switch {
+		case !isRemark(finding):
 			t.Findings([]damage.Finding{finding})
+		case finding.Severity == damage.SeverityWarning:
+			t.Warn(finding.Message)
+		default:
+			t.Note(finding.Message)
 		}
 	}
 	t.conversionItems("left out", report.Conflicts, report.ConflictCount)
