@@ -47,9 +47,12 @@ func (w *walk) recover(failed item) (entry, bool) {
 		return w.passOver(&failed)
 	}
 	culprit := failed
-	if w.cut = w.isCut(&failed); w.cut || w.vouches(w.records, &failed) {
+	if w.cut = w.isCut(&failed); w.cut || failed.start != w.splitAt && w.vouches(w.records, &failed) {
+		defer func() { w.lose(&failed, w.reasonFor(&failed)) }() // once it is known whether anything follows
+	} else if w.refused[failed.body] != "" {
 		w.lose(&failed, w.reasonFor(&failed))
-	} else if !w.zerosBeginAt(failed.start) {
+		culprit = w.backOff(failed)
+	} else if !w.zerosBeginAt(failed.start) && failed.start != w.splitAt {
 		culprit = w.backOff(failed)
 	}
 	w.last().beforeHole = true
@@ -57,7 +60,7 @@ func (w *walk) recover(failed item) (entry, bool) {
 		w.strays = w.strays[:len(w.strays)-1]
 	}
 	// A length that spans a deletion, or is false, has run over true records.
-	next, found := w.lookFrom(culprit.body+1, culprit.code)
+	next, found := w.lookFrom(max(culprit.body+1, w.last().start+1), culprit.code)
 	w.cut = w.cut && !found
 	return next, found
 }

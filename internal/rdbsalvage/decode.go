@@ -34,6 +34,9 @@ func (it *item) ok() bool { return it.record != nil }
 // plain reports whether the item is a string with nothing before its type byte.
 func (it *item) plain() bool { return it.ok() && it.code == rdbcode.String && it.body == it.start }
 
+// hasUsage reports whether a key that parses has an idle time or a frequency.
+func (it *item) hasUsage() bool { return it.record.HasIdle || it.record.HasFreq }
+
 // A decoder runs the reader at any offset, over a buffer of the file.
 type decoder struct {
 	file   *file
@@ -151,7 +154,7 @@ func prefixSize(data []byte) (n int) {
 		n = 5
 	}
 	switch {
-	case n+1 >= len(data):
+	case n >= len(data):
 	case data[n] == rdbcode.Frequency:
 		n += 2
 	case data[n] == rdbcode.Idle:

@@ -12,7 +12,7 @@ import (
 const (
 	oddsToBegin   = 36 // for a key to be the first after a hole, where every offset gets a try
 	oddsToVouch   = 22 // for a key to show that the record before it ended where it should
-	oddsFewKeys   = 12 // the same, in a dump too small to have a profile
+	oddsFewKeys   = 12 // the same, where names tell little: too few are known, or they are numbers or random
 	oddsPlausible = 8
 )
 
@@ -76,7 +76,7 @@ func (j *job) passesAsNote(d *decoder, it *item) bool {
 	case rdbfile.KindModuleAux:
 		return it.record.Module >= 1<<32
 	case rdbfile.KindSelect:
-		return !j.profile.sized || d.begins(it.end, []byte{rdbcode.ResizeDB})
+		return !j.profile.sized || it.end == j.file.size || d.begins(it.end, []byte{rdbcode.ResizeDB})
 	}
 	switch it.code {
 	case rdbcode.ResizeDB:
@@ -102,10 +102,17 @@ func (j *job) vouches(d *decoder, it *item) bool {
 	switch odds := j.profile.odds(it); {
 	case !it.named:
 		return false
-	case odds >= oddsToVouch, odds >= oddsFewKeys && !j.profile.mature():
+	case odds >= j.profile.oddsToVouch(it):
 		return true
 	}
 	return it.code != rdbcode.String && typePrior(it.code) > 0.01 && len(it.name) > 1 && isText(it.name) && it.end-it.body > longValue
+}
+
+func (p *profile) oddsToVouch(it *item) float64 {
+	if !p.mature() || isNumber(it.nameForm) || 2*p.binaryNames > p.keys {
+		return oddsFewKeys
+	}
+	return oddsToVouch
 }
 
 // isDistinctive reports whether noise is unlikely to give this record that is not a key.
@@ -123,7 +130,7 @@ func isDistinctive(d *decoder, it *item) bool {
 
 // isFieldName reports whether an aux field is named in the manner of the servers' own.
 func isFieldName(name []byte) bool {
-	return string(name) == "lua" || len(name) >= 5 && len(bytes.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789-_")) == 0
+	return string(name) == "lua" || len(name) >= 5 && name[0] >= 'a' && len(bytes.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789-_")) == 0
 }
 
 // longestOpening bounds the aux fields at the start of a dump.

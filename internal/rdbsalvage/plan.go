@@ -95,29 +95,30 @@ func (p *plan) removeInsides() {
 	}
 	p.parts = slices.DeleteFunc(p.parts, remove)
 	for s := range p.sections {
-		s.judgeSuspects()
+		s.judgeSuspects(p.cut)
 	}
 	p.parts = slices.DeleteFunc(p.parts, remove)
 }
 
 // judgeSuspects keeps a suspect part only if the database's count calls for it.
-func (s section) judgeSuspects() {
+func (s section) judgeSuspects(cut bool) {
 	keys, _ := s.totals()
-	ownFollows := false
+	// The keys of a database whose SELECTDB was lost would go on to a proper end.
+	leadsNowhere := s[len(s)-1].beforeHole && !cut
 	for i := range slices.Backward(s) {
 		part, promised := &s[i], s[0].promised
 		switch {
-		case part.standing == strange && (ownFollows && (promised >= 0 || part.entry.strangeUntil > 0) || part.entry.inHash),
+		case part.standing == strange && (leadsNowhere && (promised >= 0 || part.entry.strangeUntil > 0) || part.entry.inHash),
 			part.entry.endsInMarker && (part.entry.unfamiliar || promised >= 0 && keys > promised):
 			part.standing = suspect
 		case part.standing == own && part.keys > 0:
-			ownFollows = true
+			leadsNowhere = true
 		}
 		if part.standing != suspect {
 			continue
 		}
 		const margin = 8
-		if missing := promised - keys; part.selects || missing < 0 || part.keys <= margin*missing {
+		if missing := promised - keys; part.selects || part.entry.inHash || missing < 0 || part.keys <= margin*(missing+margin) {
 			part.standing, keys = enclosed, keys-part.keys
 		}
 	}
@@ -171,7 +172,7 @@ func (p *plan) dropStrays() {
 // dropUnsureEntries drops each first key after a hole whose deadline or type the
 // hole may have held, and reports whether there was one.
 func (p *plan) dropUnsureEntries() bool {
-	_, allDeadlines := section(p.parts).totals()
+	allKeys, allDeadlines := section(p.parts).totals()
 	onlyStrings := !slices.Contains(p.codes[rdbcode.String+1:rdbcode.KeyDBCron+1], true)
 	type unsure struct {
 		offset int64
@@ -190,7 +191,7 @@ func (p *plan) dropUnsureEntries() bool {
 			}
 			switch promised := s[0].promisedTimed; {
 			case !it.isKey || it.timed || p.isDropped(it.start):
-			case promised >= 0 && deadlines != promised, promised < 0 && allDeadlines > 0:
+			case promised >= 0 && deadlines != promised, promised < 0 && (allDeadlines > 0 || allKeys < matureKeys):
 				drops = append(drops, unsure{it.start, reasonDeadline})
 			case part.entry.afterZero && !onlyStrings:
 				drops = append(drops, unsure{it.start, reasonType})

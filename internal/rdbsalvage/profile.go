@@ -16,6 +16,7 @@ import (
 // a key of this dump than as noise.
 type profile struct {
 	keys                         int
+	usage                        bool // keys have an idle time or a frequency
 	frozen                       bool
 	sized, enterprise            bool // it has RESIZEDB records; Redis Enterprise hints
 	types, forms, letters        tally
@@ -61,6 +62,7 @@ func (p *profile) learn(it *item) {
 		return
 	}
 	p.keys++
+	p.usage = p.usage || it.hasUsage()
 	p.types.add(it.code)
 	p.forms.add(it.nameForm)
 	p.sizes.add(bitCount(it.end - it.body))
@@ -143,6 +145,8 @@ func (p *profile) odds(it *item) float64 {
 		spelling, _ := p.spelling(it.name)
 		if isText(it.name) {
 			spelling = max(spelling, -10) // a stranger, but no noise
+		} else if !p.hasBinaryNames() {
+			spelling = min(spelling, -10) // such as a few members, with the lengths between them
 		}
 		if 2*p.binaryNames > p.keys {
 			spelling = max(spelling, -1) // random names are no likelier than noise, and no less
@@ -197,7 +201,9 @@ func (p *profile) surprises(it *item) int {
 }
 
 // mayBeBinary reports whether a name that is not text deserves a look.
-func (p *profile) mayBeBinary() bool { return !p.mature() || p.binaryNames > 2+p.keys/1000 }
+func (p *profile) mayBeBinary() bool { return !p.mature() || p.hasBinaryNames() }
+
+func (p *profile) hasBinaryNames() bool { return p.binaryNames > 2+p.keys/1000 }
 
 // structureOdds is what a value adds by being valid.
 func structureOdds(record *rdbfile.Record) float64 {
@@ -253,7 +259,7 @@ func (p *profile) knows(other *profile) bool {
 	names, fitting := other.recentNames[:min(other.recentNameCount, len(other.recentNames))], 0
 	for _, name := range names {
 		here, surprises := p.spelling(name)
-		if there, _ := other.spelling(name); surprises < 2 && here >= there/2-4 {
+		if there, _ := other.spelling(name); surprises < 2 && (isText(name) || p.hasBinaryNames()) && here >= there/2-4 {
 			fitting++
 		}
 	}

@@ -90,7 +90,7 @@ func (p *plan) noteOnProof(r *Result) (notes []string) {
 	case p.cut && p.mayBeAsWritten() || !located && p.trailer+p.trailerSize() > p.file.size:
 		notes = append(notes, "the checksum is cut off, so the keys that are kept are unproven")
 	case located:
-		notes = append(notes, "no checksum proves the keys that are kept: damage that lies wholly inside a value cannot be seen")
+		notes = append(notes, "the keys that are kept are unproven by a checksum: damage that lies wholly inside a value cannot be seen")
 	case p.storedChecksum(p.trailer) != 0:
 		notes = append(notes, "the dump parses but its checksum cannot be explained: some data is wrong and cannot be told from the rest, and the new checksum will hide that")
 	}
@@ -127,15 +127,15 @@ func (s section) whyAssumed(i int, keys, rest int64) string {
 	switch part, missing := s[i], s[0].promised-keys; {
 	case part.newDB:
 		return "they are too many for the database before, or repeat its names, so the damage took their SELECTDB"
+	case s[0].promised >= 0 && missing < 0:
+		return "they are more than its count allows, so some may not be keys of it"
 	case !part.afterHole:
 		return ""
 	case s[0].promised < 0:
 		return "the damage may have taken their SELECTDB"
-	case missing < 0:
-		return "they are more than its count allows, so some may not be keys of it"
 	case part.entry.unfamiliar:
 		return "their names are unlike those before the damage, which may have taken a SELECTDB"
-	case rest <= margin*missing:
+	case rest <= margin*(missing+1):
 		return "the damage may have taken a SELECTDB"
 	}
 	return ""

@@ -85,28 +85,33 @@ func (j *job) run() (*Result, error) {
 	if err := j.readHeader(); err != nil {
 		return nil, err
 	}
+	const mostRounds = 3
+	for round := 0; ; round++ {
+		w := j.survey()
+		if w.unsupported != nil {
+			return nil, w.unsupported
+		}
+		if result, again, err := newPlan(w).settle(round < mostRounds); !again {
+			return result, err
+		}
+	}
+}
+
+// survey walks the file, again where the first walk shows that to be needed.
+func (j *job) survey() *walk {
+	j.wary = false
 	w := j.firstWalk()
+	relearnt := w.relearn()
 	j.profile.frozen = true
 	j.proven = j.hasHeader && w.trailer >= 0 && j.checksumHolds(w.trailer)
 	j.wary = !j.proven && w.faults == 0 && w.fallsShort()
-	// The first walk judged its early holes by the few keys that it had seen.
-	if j.wary || w.faults > 0 && (j.proven || w.judgedEarly) {
+	if j.wary || relearnt || w.faults > 0 && j.proven {
 		w = j.walk()
 	}
 	if w.refuseStrays() {
 		w = j.walk()
 	}
-	for round := 0; ; round++ {
-		if w.unsupported != nil {
-			return nil, w.unsupported
-		}
-		const mostRounds = 3
-		result, again, err := newPlan(w).settle(round < mostRounds)
-		if !again {
-			return result, err
-		}
-		w = j.walk()
-	}
+	return w
 }
 
 func (j *job) readHeader() error {

@@ -45,100 +45,6 @@ func newSearch(j *job) *search {
 	return s
 }
 
-// candidates yields the offsets in [from, to) that are worth running the reader at.
-func (s *search) candidates(from, to int64) func(func(int64) bool) {
-	const stretch, lookahead, creditPerByte = 64 << 10, 128, 16
-	return func(yield func(int64) bool) {
-		binary := s.profile.mayBeBinary()
-		for offset := from; offset < to && s.file.err == nil; {
-			data := s.probes.view(offset, stretch+lookahead)
-			n, i := int(min(stretch, to-offset, int64(len(data)))), 0
-			if n > lookahead && data[0] == 0 && data[lookahead] == 0 && allZero(data[:n]) {
-				i = n - 1
-			}
-			for i < n && (!beginsRecord[data[i]] || !s.mayBegin(data[i:], binary)) {
-				i++
-			}
-			s.credit += creditPerByte * int64(i)
-			if offset += int64(i); i < n {
-				if !yield(offset) {
-					return
-				}
-				offset++
-			}
-		}
-	}
-}
-
-var beginsRecord = func() (table [256]bool) {
-	for b := range table {
-		table[b] = b <= rdbcode.Array || b >= rdbcode.KeyMetadata
-	}
-	return table
-}()
-
-// mayBegin is a quick look that spares the reader nearly all offsets of noise.
-func (s *search) mayBegin(data []byte, binaryNames bool) bool {
-	const deadlineTop = 8
-	if data[0] == rdbcode.End {
-		return true
-	}
-	if data[0] == rdbcode.DeadlineMillis && (len(data) <= deadlineTop || data[deadlineTop] != 0) {
-		return false
-	}
-	if data[0] == rdbcode.DeadlineSeconds && s.header.Version > 2 {
-		return false
-	}
-	if data = data[min(prefixSize(data), len(data)):]; len(data) < 3 {
-		return false
-	}
-	switch code := data[0]; code {
-	case rdbcode.SelectDB:
-		return data[1] < 0x40 && (data[2] == rdbcode.ResizeDB || !s.profile.sized && s.header.Version < versionOfType(rdbcode.ResizeDB))
-	case rdbcode.Function:
-		return bytes.Contains(data[:min(len(data), 16)], []byte("#!"))
-	case rdbcode.ModuleAux:
-		return data[1] == rdbcode.Len64
-	case rdbcode.Aux:
-		return mayBeName(data[1:], false)
-	case rdbcode.KeyMetadata:
-		return s.header.Version >= versionOfType(code) && !s.header.Valkey && data[1] > 0 && data[1] < 8
-	default:
-		known := code == rdbcode.String || s.profile.types.counts[code] > 1 || !s.profile.mature() && typePrior(code) > 0.01
-		return code <= rdbcode.Array && mayBeName(data[1:], binaryNames && known && mayBeValue(code, data[1:]))
-	}
-}
-
-func mayBeName(data []byte, binary bool) bool {
-	if data[0] >= rdbcode.Int8 {
-		return data[0] <= rdbcode.LZF
-	}
-	const longest, looked = 1 << 10, 32
-	size, skip := peekLength(data)
-	if size <= 0 || size > longest || size < 0x40 != (skip == 1) {
-		return false
-	}
-	if binary {
-		return true
-	}
-	name := data[skip:min(len(data), skip+int(min(size, looked)))]
-	for _, b := range name {
-		if b < ' ' || b == 0x7f || b > 0xf4 {
-			return false
-		}
-	}
-	return size > looked || isText(name)
-}
-
-// mayBeValue looks at the byte after a name, which for most types begins a length or a string.
-func mayBeValue(code byte, data []byte) bool {
-	size, skip := peekLength(data)
-	if at := skip + int(size); size >= 0 && at < len(data) && code != rdbcode.HashTTL && code != rdbcode.HashListpackEx {
-		return data[at] <= rdbcode.Len64 || data[at] >= rdbcode.Int8 && data[at] <= rdbcode.LZF
-	}
-	return true
-}
-
 // A chain is what follows from one offset.
 type chain struct {
 	keys, vouching int
@@ -213,10 +119,13 @@ func (s *search) from(start int64, within byte) (entry, bool) {
 	return entry{}, false
 }
 
+// ones is no end marker and checksum, but is common in streams and in erased flash.
+var ones = []byte{0xff, 0xff, 0xff, 0xff}
+
 func (s *search) worthProbing(offset int64) bool {
 	data := s.probes.view(offset, trailerLookahead)
 	if len(data) > 0 && data[0] == rdbcode.End {
-		return s.endsDump(offset, data[:min(len(data), trailerLookahead)])
+		return !bytes.HasPrefix(data, ones) && s.endsDump(offset, data[:min(len(data), trailerLookahead)])
 	}
 	return s.credit > 0
 }
@@ -234,12 +143,15 @@ func (s *search) enter(offset int64, within byte, leads map[int64]lead) (entry, 
 	if !s.profile.mature() || unfamiliar {
 		odds = max(odds, local.odds(it))
 	}
-	if s.profile.oddDeadline(it) && local.oddDeadline(it) {
+	if !isText(it.name) && !s.profile.hasBinaryNames() && !local.hasBinaryNames() && len(before.keys) == 0 {
+		return entry{}, false
+	}
+	if s.profile.oddDeadline(it) && local.oddDeadline(it) || it.hasUsage() && !s.profile.usage && !local.usage && s.profile.keys+local.keys > 0 {
 		return entry{}, false
 	}
 	convincing := odds >= oddsToBegin && !(it.plain() && within == rdbcode.Hash && len(before.keys) == 0) // a last field and value
 	switch depth := len(before.keys); {
-	case convincing, depth == 1 && odds >= oddsPlausible && odds+before.odds >= oddsToBegin, depth == 2 && odds >= 0, depth > 2:
+	case convincing, depth == 1 && odds >= oddsPlausible && odds+before.odds >= s.profile.oddsToVouch(it)+oddsFewKeys+2, depth == 2 && odds >= 0, depth > 2:
 	default:
 		if len(before.keys) >= len(leads[it.end].keys) {
 			leads[it.end] = lead{max(odds, 0) + before.odds, append(before.keys, Key{Name: bytes.Clone(it.name), Offset: offset})}
@@ -250,7 +162,7 @@ func (s *search) enter(offset int64, within byte, leads map[int64]lead) (entry, 
 	plain := it.plain()
 	e.afterZero = plain && !e.sure && s.probes.begins(max(0, offset-1), []byte{0})
 	if plain {
-		e.strangeUntil = s.fieldsUntil(offset)
+		e.strangeUntil = s.fieldsUntil(offset, s.inHash)
 	}
 	s.inHash = s.inHash && e.strangeUntil > 0
 	e.inHash = s.inHash
@@ -286,28 +198,28 @@ func (s *search) learnChain(offset int64, plainOnly bool) *profile {
 // fieldsUntil returns the end of the strings at an offset if they are unlike the
 // dump's keys, and else 0. In a large hash with field deadlines, a field that has
 // none is stored exactly as a string key is.
-func (s *search) fieldsUntil(offset int64) int64 {
+func (s *search) fieldsUntil(offset int64, inHash bool) int64 {
 	const fewest, margin = 3, 8
 	if s.header.Valkey || s.header.Version < versionOfType(rdbcode.HashTTL) {
 		return 0
 	}
 	local := s.learnChain(offset, true)
-	if !s.inHash && !s.profile.mature() && (s.profile.keys == 0 || local.knows(s.profile)) {
+	if !inHash && !s.profile.mature() && (s.profile.keys == 0 || local.knows(s.profile)) {
 		return 0
 	}
 	for count := 0; ; count++ {
 		it := s.probes.at(offset)
-		if it.plain() {
+		// One far longer than the rest has a false length, and hides what it spans.
+		if it.plain() && (it.end-it.start < 256 || local.sizes.counts[bitCount(it.end-it.start)] > 1) {
 			asField, _ := local.spelling(it.name)
 			if asKey, _ := s.profile.spelling(it.name); asField > asKey+margin || count >= fewest && asField > asKey {
 				offset = it.end
 				continue
 			}
 		}
-		if count < fewest && !s.inHash || count == 0 {
+		if count < fewest && !inHash || count == 0 {
 			return 0
 		}
 		return offset
 	}
 }
-

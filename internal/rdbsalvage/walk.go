@@ -75,6 +75,7 @@ func (j *job) walk() *walk {
 	next, found := entry{offset: rdbcode.HeaderSize, sure: true}, true
 	if !j.hasHeader {
 		next, found = w.lookFrom(0, 0)
+		w.judgedEarly = found && w.search.learnChain(next.offset, true).keys > 0
 	}
 	for afterHole := !j.hasHeader; found && j.file.err == nil; afterHole = true {
 		failed := w.follow(next, afterHole)
@@ -107,10 +108,12 @@ func (w *walk) follow(from entry, afterHole bool) item {
 	}
 	for offset := from.offset; ; {
 		it := w.records.at(offset)
-		if offset == w.splitAt && it.isKey && w.vouches(w.records, it) {
+		// A field with a deadline reads as some other type, of any length.
+		derailed := offset == w.splitAt && it.isKey && w.profile.odds(it) < w.profile.oddsToVouch(it)
+		if w.last().standing == strange && !derailed && w.endsStrangeness(it) {
 			w.beginPart(offset)
 		}
-		if !w.passes(w.records, it) || !w.admit(it) {
+		if derailed || !w.passes(w.records, it) || !w.admit(it) {
 			failed := *it
 			failed.name = bytes.Clone(it.name)
 			w.meetEnd(&failed)
@@ -118,6 +121,17 @@ func (w *walk) follow(from entry, afterHole bool) item {
 		}
 		offset = it.end
 	}
+}
+
+// endsStrangeness reports whether the dump's own keys go on at an item.
+func (w *walk) endsStrangeness(it *item) bool {
+	if !it.isKey || !it.named || it.start < w.splitAt || it.start == w.last().start {
+		return false
+	}
+	if it.start == w.splitAt {
+		return true
+	}
+	return w.profile.odds(it) >= oddsToBegin && (!it.plain() || w.profile.surprises(it) == 0)
 }
 
 // admit adds a record to the run, unless it turns out to be damage.
@@ -136,21 +150,22 @@ func (w *walk) admit(it *item) bool {
 	return true
 }
 
+// The first keys of each part are all learnt, and then one in so many.
+const keysOfEachPart, laterSample = 2048, 32
+
 func (w *walk) admitKey(it *item, p *part) bool {
-	// The first keys of each part are all learnt, and then a sample.
-	const firstKeys, sample = 2048, 32
 	text := isText(it.name)
 	if !w.proven && !w.examine(it, text) {
 		return false
 	}
-	if p.standing == own && (p.keys < firstKeys || p.keys%sample == 0) {
+	if p.standing == own && !w.hasOpening && (p.keys < keysOfEachPart || p.keys%laterSample == 0) {
 		w.profile.learn(it)
 	}
 	if record := it.record; record.Kind == rdbfile.KindKey {
 		if p.keys++; record.HasDeadline {
 			p.deadlines++
 		}
-		if record.HasIdle || record.HasFreq {
+		if it.hasUsage() {
 			w.codes[rdbcode.Idle] = true
 		}
 		if record.Metadata != nil {
@@ -201,7 +216,7 @@ func (w *walk) meetEnd(it *item) {
 		w.trailer = it.start
 	case w.hasOpening:
 		w.demoteRun(enclosed)
-	case marker && !fromHeader && !w.records.begins(it.start, []byte("\xff\xff\xff\xff")):
+	case marker && !fromHeader && !w.records.begins(it.start, ones):
 		if w.search.leadsOn(it.start + w.trailerSize()) {
 			w.demoteRun(suspect)
 		} else if w.last().standing <= strange && len(w.parts) == w.firstPart+1 {
