@@ -2,6 +2,7 @@ package engine
 
 import (
 	"fmt"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 
@@ -59,6 +60,7 @@ func (b *budget) measure(size int64) {
 	if b.limit == 0 && size >= 0 && size < largestReserve {
 		return
 	}
+	collectEarly()
 	room := int64(float64(b.limit) * usableShare)
 	if size < 0 || size > room {
 		panic(refusal{&MemoryError{b.limit}})
@@ -70,6 +72,17 @@ func (b *budget) measure(size int64) {
 	// collected at every step.
 	if debug.FreeOSMemory(); memoryInUse()+size > room-room/16 {
 		panic(refusal{&MemoryError{b.limit}})
+	}
+}
+
+// collectEarly keeps garbage to a quarter of the dataset, where the runtime would
+// let it double. With so few pointers to trace a collection costs little.
+func collectEarly() {
+	const slack = 32 << 20
+	samples := [...]metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}, {Name: "/gc/heap/live:bytes"}}
+	metrics.Read(samples[:])
+	if held, live := samples[0].Value.Uint64(), samples[1].Value.Uint64(); held > live+live/4+slack {
+		runtime.GC()
 	}
 }
 
