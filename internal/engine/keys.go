@@ -108,8 +108,8 @@ func (e *Engine) copyKey(args [][]byte) error {
 		return nil
 	}
 	v, notes := e.object(from.cell), from.notes()
-	if _, ok := v.(*opaque); ok || notes != nil && notes.metadata != nil {
-		return Unknowable("copies data that only its module or fork knows how to copy")
+	if notes != nil && notes.metadata != nil {
+		return Unknowable("copies a key whose metadata only its module knows how to copy")
 	}
 	if notes != nil {
 		notes = &keyNotes{members: maps.Clone(notes.members)}
