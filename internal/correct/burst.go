@@ -122,7 +122,7 @@ func (f *file) try(burst crc64.Burst, clearsChecksum bool) (*Correction, error) 
 		proof = "the dump was saved without a checksum, so nothing proves the rest"
 	}
 	return &Correction{
-		Edits: edits, Offset: burst.Offset, Key: dump.hitKey, DB: dump.hitDB, Keys: dump.keys, End: dump.end,
+		Edits: edits, Offset: burst.Offset, RecordOffset: dump.hitAt, Key: dump.hitKey, DB: dump.hitDB, Keys: dump.keys, End: dump.end,
 		Description: fmt.Sprintf("restore %s at offset %d, in %s, from %#x to %#x; %s",
 			what, burst.Offset, dump.place(burst.Offset), found, written, proof),
 	}, nil

@@ -25,10 +25,13 @@ type Correction struct {
 	Description string      // a sentence for the plan, in lower case
 	Accident    Accident    // set where line ends were rewritten
 
-	Offset int64  // of the first edit
-	Key    []byte // whose record was hit; nil if no key's was
-	DB     int    // of Key
-	Keys   int64  // in the corrected dump
+	Offset int64 // of the first edit
+	// RecordOffset is the first byte of the record that was hit. In the header, the
+	// trailer and for line ends it is Offset.
+	RecordOffset int64
+	Key          []byte // whose record was hit; nil if no key's was
+	DB           int    // of Key
+	Keys         int64  // in the corrected dump
 	// End is the offset in the damaged file at which the dump ends. Edits pass it
 	// only where the commands behind a preamble had their line ends rewritten too.
 	End int64

@@ -149,6 +149,16 @@ func TestNamesWhatWasHit(t *testing.T) {
 	}
 }
 
+func TestRecordOffset(t *testing.T) {
+	dump := fixture.R(t)
+	key := bytes.Index(dump, []byte("\x04k500")) - 1
+	for at, want := range map[int]int{3: 3, 12: 9, key + 8: key, len(dump) - 2: len(dump) - 2} {
+		if got := restores(t, changed(dump, at, 1), dump).RecordOffset; got != int64(want) {
+			t.Errorf("offset %d: got %d, want %d", at, got, want)
+		}
+	}
+}
+
 func TestNoCorrection(t *testing.T) {
 	dump := fixture.R(t)
 	unsummed := slices.Concat(dump[:len(dump)-8], make([]byte, 8))

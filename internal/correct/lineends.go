@@ -130,7 +130,7 @@ func (f *file) tryLineEnds(accident Accident, hadReturn []int64) (*Correction, e
 	}
 	summary := edits.Summary()
 	return &Correction{
-		Edits: edits, Accident: accident, Offset: summary.Start, Keys: dump.keys, End: end,
+		Edits: edits, Accident: accident, Offset: summary.Start, RecordOffset: summary.Start, Keys: dump.keys, End: end,
 		Description: fmt.Sprintf("restore the line ends (%d): %s, as a text-mode transfer does; the checksum proves it", summary.Edits, cause),
 	}, nil
 }

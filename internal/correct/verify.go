@@ -19,6 +19,7 @@ type reading struct {
 	keys     int64
 	hitKey   []byte
 	hitDB    int
+	hitAt    int64 // start of the record that was hit, or of the edits
 }
 
 // verify reads the edited file, and returns nil unless it is a sound dump. It
@@ -29,16 +30,16 @@ func (f *file) verify(edits *patch.List) (*reading, error) {
 	records := audit.New(reader, f.Name, open)
 	defer func() { _ = records.Close() }()
 
-	var result reading
 	hit := edits.Summary()
+	result := reading{hitAt: hit.Start}
 	for {
 		record, err := records.Next()
 		if err == nil && record.Kind == rdbfile.KindKey {
 			result.keys++
-			if result.hitKey == nil && record.Offset < hit.End {
-				if err = records.Skip(); err == nil && reader.Offset() > hit.Start {
-					result.hitKey, result.hitDB = bytes.Clone(record.Key), record.DB
-				}
+		}
+		if err == nil && result.hitKey == nil && record.Offset < hit.End {
+			if err = records.Skip(); err == nil && reader.Offset() > hit.Start {
+				result.noteHit(record)
 			}
 		}
 		switch {
@@ -50,6 +51,13 @@ func (f *file) verify(edits *patch.List) (*reading, error) {
 		case err != nil:
 			return nil, err
 		}
+	}
+}
+
+func (r *reading) noteHit(record *rdbfile.Record) {
+	r.hitAt = min(r.hitAt, record.Offset)
+	if record.Kind == rdbfile.KindKey {
+		r.hitKey, r.hitDB = bytes.Clone(record.Key), record.DB
 	}
 }
 
