@@ -108,7 +108,7 @@ func (s section) judgeSuspects(cut bool) {
 	for i := range slices.Backward(s) {
 		part, promised := &s[i], s[0].promised
 		switch {
-		case part.standing == strange && (leadsNowhere && (promised >= 0 || part.entry.strangeUntil > 0) || part.entry.inHash),
+		case part.standing == strange && (leadsNowhere && (promised >= 0 || part.entry.strangeUntil > 0 || part.entry.binary || part.keys < matureKeys) || part.entry.inHash),
 			part.entry.endsInMarker && (part.entry.unfamiliar || promised >= 0 && keys > promised):
 			part.standing = suspect
 		case part.standing == own && part.keys > 0:

@@ -29,8 +29,13 @@ func (w *walk) relearn() bool {
 		}
 		parts++
 	}
+	// With both ends gone, take what has not shown itself to be a value's inside.
 	if w.profile.keys < fewest {
-		w.profile = learnt
+		for _, p := range w.parts[:min(len(w.parts), mostParts)] {
+			if p.standing < suspect && p.afterHole && p.entry.strangeUntil == 0 && p.end != w.trailer {
+				w.learnAll(w.keyOffsets(p, false))
+			}
+		}
 	}
 	return true
 }

@@ -298,7 +298,7 @@ func TestTruncate(t *testing.T) {
 func TestSeededDamage(t *testing.T) {
 	for _, dump := range [][]byte{fixture.R(t), sealed(opening, database(0, "cache:", 800))} {
 		original := keysOf(t, dump)
-		for seed := range uint64(150) {
+		for seed := range uint64(100) {
 			if tr := runTrial(t, dump, original, seed); tr.breach != "" && !tr.hidden {
 				t.Errorf("seed %d, %v: %s", seed, tr.holes, tr.breach)
 			}

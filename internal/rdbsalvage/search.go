@@ -19,6 +19,7 @@ type entry struct {
 	strangeUntil int64
 	inHash       bool  // the hole began in a hash whose fields parse as keys
 	unfamiliar   bool  // its keys are unlike those before the hole
+	binary       bool  // its first name is not text, though the dump's are
 	endsInMarker bool  // its run ends in an end marker that is not the dump's
 	passed       []Key // that lead up to it, but could be noise
 }
@@ -143,30 +144,54 @@ func (s *search) enter(offset int64, within byte, leads map[int64]lead) (entry, 
 	if !s.profile.mature() || unfamiliar {
 		odds = max(odds, local.odds(it))
 	}
-	if !isText(it.name) && !s.profile.hasBinaryNames() && !local.hasBinaryNames() && len(before.keys) == 0 {
+	if s.beginsInNoise(it, local, before) {
 		return entry{}, false
 	}
-	if s.profile.oddDeadline(it) && local.oddDeadline(it) || it.hasUsage() && !s.profile.usage && !local.usage && s.profile.keys+local.keys > 0 {
-		return entry{}, false
-	}
-	convincing := odds >= oddsToBegin && !(it.plain() && within == rdbcode.Hash && len(before.keys) == 0) // a last field and value
-	switch depth := len(before.keys); {
-	case convincing, depth == 1 && odds >= oddsPlausible && odds+before.odds >= s.profile.oddsToVouch(it)+oddsFewKeys+2, depth == 2 && odds >= 0, depth > 2:
-	default:
+	if !s.convinces(it, odds, before, within) {
 		if len(before.keys) >= len(leads[it.end].keys) {
 			leads[it.end] = lead{max(odds, 0) + before.odds, append(before.keys, Key{Name: bytes.Clone(it.name), Offset: offset})}
 		}
 		return entry{}, false
 	}
-	e := entry{offset: offset, sure: it.timed || len(before.keys) > 1 || before.odds >= oddsToVouch, unfamiliar: unfamiliar, passed: before.keys}
-	plain := it.plain()
-	e.afterZero = plain && !e.sure && s.probes.begins(max(0, offset-1), []byte{0})
-	if plain {
+	e := entry{
+		offset: offset, sure: it.timed || len(before.keys) > 1 || before.odds >= oddsToVouch,
+		unfamiliar: unfamiliar, binary: !isText(it.name) && !s.profile.hasBinaryNames(), passed: before.keys,
+	}
+	if it.plain() {
+		e.afterZero = !e.sure && s.probes.begins(max(0, offset-1), []byte{0})
 		e.strangeUntil = s.fieldsUntil(offset, s.inHash)
 	}
 	s.inHash = s.inHash && e.strangeUntil > 0
 	e.inHash = s.inHash
 	return e, true
+}
+
+// beginsInNoise reports whether a key has something that neither the dump's keys
+// nor those that follow it have.
+func (s *search) beginsInNoise(it *item, local *profile, before lead) bool {
+	return !isText(it.name) && !s.profile.hasBinaryNames() && !local.hasBinaryNames() && len(before.keys) == 0 ||
+		s.profile.oddDeadline(it) && local.oddDeadline(it) ||
+		it.hasUsage() && !s.profile.usage && !local.usage && s.profile.keys+local.keys > 0
+}
+
+// convinces reports whether a key can be the first: by itself, or because enough
+// others lead up to it.
+func (s *search) convinces(it *item, odds float64, before lead, within byte) bool {
+	const mostPassed = 4
+	depth, vouching := len(before.keys), s.profile.oddsToVouch(it)
+	switch {
+	case it.plain() && within == rdbcode.Hash && depth == 0: // the last field and value, behind a zero
+		return false
+	case odds >= oddsToBegin:
+		return true
+	case it.plain() && s.fieldsMayReadAsKeys() && odds < vouching && (s.inHash || s.profile.mature() && depth < mostPassed):
+		return false
+	}
+	return depth == 1 && odds >= oddsPlausible && odds+before.odds >= vouching+oddsFewKeys+2 || depth == 2 && odds >= 0 || depth > 2
+}
+
+func (s *search) fieldsMayReadAsKeys() bool {
+	return !s.header.Valkey && s.header.Version >= versionOfType(rdbcode.HashTTL)
 }
 
 func (s *search) enterAtNote(it *item) (entry, bool) {
@@ -200,7 +225,7 @@ func (s *search) learnChain(offset int64, plainOnly bool) *profile {
 // none is stored exactly as a string key is.
 func (s *search) fieldsUntil(offset int64, inHash bool) int64 {
 	const fewest, margin = 3, 8
-	if s.header.Valkey || s.header.Version < versionOfType(rdbcode.HashTTL) {
+	if !s.fieldsMayReadAsKeys() {
 		return 0
 	}
 	local := s.learnChain(offset, true)

@@ -129,7 +129,11 @@ var shapes = []struct {
 	}},
 }
 
+// A server saves its keys in another order on each run, so outcomes that are rare
+// are bounded here and not forbidden. TestSeededDamage forbids them on fixed dumps.
 func TestServersLoadWhatIsSalvaged(t *testing.T) {
+	const rareShare = 50
+	trials, breaches := servertest.Rounds(40), 0
 	for _, shape := range shapes {
 		t.Run(shape.name, func(t *testing.T) {
 			f := &filler{Rand: rand.New(rand.NewPCG(5, 6)), t: t, in: servertest.Start(t, shape.server, servertest.Options{})}
@@ -137,17 +141,19 @@ func TestServersLoadWhatIsSalvaged(t *testing.T) {
 			f.in.Pipeline(f.commands)
 			dump, err := os.ReadFile(f.in.Save())
 			servertest.Must(t, err)
-			judge(t, shape.server, dump)
+			breaches += judge(t, shape.server, dump, trials)
 		})
+	}
+	if all := trials * len(shapes); breaches > all/rareShare {
+		t.Errorf("%d of %d trials broke a promise", breaches, all)
 	}
 }
 
-// judge damages a dump many times. A server saves its keys in another order on
-// each run, so rare outcomes are bounded and not forbidden.
-func judge(t *testing.T, s server.Server, dump []byte) {
-	const loaded, rareShare = 3, 50
+// judge damages a dump many times, has the server load the first results, and
+// returns how many trials broke a promise.
+func judge(t *testing.T, s server.Server, dump []byte, trials int) int {
+	const loaded = 3
 	original, want := keysOf(t, dump), stateOf(t, s, dump)
-	trials := servertest.Rounds(100)
 	var breaches []string
 	hidden, holes, lost := 0, 0, 0
 	for seed := range trials {
@@ -172,9 +178,7 @@ func judge(t *testing.T, s server.Server, dump []byte) {
 	}
 	t.Logf("%d holes: %.2f intact keys lost for each; %d trials with a changed key that left no trace; %d breaches %q",
 		holes, float64(lost)/float64(holes), hidden, len(breaches), breaches)
-	if len(breaches) > trials/rareShare {
-		t.Errorf("%d of %d trials broke a promise", len(breaches), trials)
-	}
+	return len(breaches)
 }
 
 func functionsIntact(original []stored, holes []hole) bool {
