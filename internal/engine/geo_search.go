@@ -1,6 +1,9 @@
 package engine
 
-import "math"
+import (
+	"cmp"
+	"math"
+)
 
 type geoShape uint8
 
@@ -133,87 +136,11 @@ func (s *geoSearch) run(e *Engine, z *zset) []geoMatch {
 	if s.count == 0 || s.count >= int64(len(matches)) {
 		return matches
 	}
-	sign := 1.0
-	if s.descending {
-		sign = -1
-	}
-	selectFirst(matches, int(s.count), func(m *geoMatch) float64 { return sign * m.distance })
+	partialSort(matches, 0, int(s.count), func(a, b *geoMatch) int {
+		if s.descending {
+			a, b = b, a
+		}
+		return cmp.Compare(a.distance, b.distance)
+	})
 	return matches[:s.count]
-}
-
-// selectFirst moves the count items with the lowest keys to the front. It takes the
-// steps of Bentley and McIlroy's quicksort, as the server does, since they decide
-// which of several members at one distance make the cut.
-func selectFirst(items []geoMatch, count int, key func(*geoMatch) float64) {
-	for len(items) >= 7 {
-		pivot := choosePivot(len(items), func(i int) float64 { return key(&items[i]) })
-		items[0], items[pivot] = items[pivot], items[0]
-		below, above := partitionMatches(items, key)
-		switch rest := len(items) - above; {
-		case count < below:
-			items = items[:below]
-		case count > rest:
-			items, count = items[rest:], count-rest
-		default:
-			return
-		}
-	}
-	for i := range items {
-		for j := i; j > 0 && key(&items[j-1]) > key(&items[j]); j-- {
-			items[j-1], items[j] = items[j], items[j-1]
-		}
-	}
-}
-
-func choosePivot(n int, key func(int) float64) int {
-	median := func(a, b, c int) int {
-		switch ka, kb, kc := key(a), key(b), key(c); {
-		case ka < kb && kb < kc, ka >= kb && kb > kc:
-			return b
-		case (ka < kb) == (ka < kc):
-			return c
-		}
-		return a
-	}
-	middle, last, gap := n/2, n-1, n/8
-	switch {
-	case n == 7:
-		return middle
-	case n <= 40:
-		return median(0, middle, last)
-	}
-	return median(median(0, gap, 2*gap), median(middle-gap, middle, middle+gap), median(last-2*gap, last-gap, last))
-}
-
-// partitionMatches splits items around the first, and returns how many lie below
-// and above it. Equal ones gather at both ends and then move to the middle.
-func partitionMatches(items []geoMatch, key func(*geoMatch) float64) (below, above int) {
-	swap := func(i, j int) { items[i], items[j] = items[j], items[i] }
-	pivot, last := key(&items[0]), len(items)-1
-	equalLeft, left, right, equalRight := 1, 1, last, last
-	for left <= right {
-		switch l, r := key(&items[left]), key(&items[right]); {
-		case l < pivot:
-			left++
-		case !(l > pivot):
-			swap(equalLeft, left)
-			equalLeft, left = equalLeft+1, left+1
-		case r > pivot:
-			right--
-		case !(r < pivot):
-			swap(right, equalRight)
-			equalRight, right = equalRight-1, right-1
-		default:
-			swap(left, right)
-			left, right = left+1, right-1
-		}
-	}
-	below, above = left-equalLeft, equalRight-right
-	for i, n := 0, min(equalLeft, below); i < n; i++ {
-		swap(i, left-n+i)
-	}
-	for i, n := 0, min(above, last-equalRight); i < n; i++ {
-		swap(left+i, len(items)-n+i)
-	}
-	return below, above
 }
