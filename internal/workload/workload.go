@@ -190,14 +190,14 @@ func (g *Generator) spoil(command []string) {
 // depend on chance, the clock, an encoding or the C library.
 func delicate(command []string, i int) bool {
 	switch name := command[0]; {
-	case name == "SORT", name == "FUNCTION":
+	case name == "SORT", name == "FUNCTION", name == "EXPIRE" && i == 2:
 		return true
 	case strings.HasPrefix(name, "RESTORE"):
 		return i == 2 || command[i] == "ABSTTL"
 	case strings.HasSuffix(name, "CLAIM") && i == 4: // the least idle time
 		return true
 	}
-	isTime := len(command[i]) >= 10 && strings.Trim(command[i], "0123456789") == ""
+	isTime := len(command[i]) >= len("900000000") && strings.Trim(command[i], "0123456789") == ""
 	return isTime || command[i-1] == "LIMIT" || slices.ContainsFunc(command, func(word string) bool {
 		return strings.HasPrefix(word, "lex:") || strings.HasPrefix(word, "place:")
 	})

@@ -2,7 +2,9 @@ package workload
 
 import (
 	"reflect"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -55,6 +57,19 @@ func TestOptionsLeaveCommandsOut(t *testing.T) {
 		}
 	}
 }
+
+func TestMistakesBringNoDeadlineNear(t *testing.T) {
+	for _, words := range New(Options{With: Mistakes}).Take(20_000) {
+		for i := 1; i < len(words); i++ {
+			relative := i == 2 && relativeCommand.MatchString(words[0]) || words[i-1] == "EX" || words[i-1] == "PX"
+			if n, err := strconv.Atoi(words[i]); relative && err == nil && n > 0 && n < 1e8 {
+				t.Errorf("%.20q", words)
+			}
+		}
+	}
+}
+
+var relativeCommand = regexp.MustCompile(`(?i)^(h?p?expire|p?setex|restore.*)$`)
 
 func names(commands [][]string) map[string]bool {
 	seen := map[string]bool{}
