@@ -18,6 +18,7 @@ import (
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/scoretext"
 	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/internal/vectorset"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -115,7 +116,7 @@ func (w *Writer) beginValue() error {
 	switch {
 	case w.record.Type == rdbfile.TypeZSet:
 		w.zeros = signedZeros{}
-	case w.record.Type == rdbfile.TypeModule && w.record.Module != vectorSetID:
+	case w.record.Type == rdbfile.TypeModule && w.record.Module != vectorset.ID:
 		return w.unsupported("only the module " + w.record.Module.Name() + " can digest its value")
 	case w.record.Type == rdbfile.TypeModule:
 		w.vectors.reset()
@@ -130,7 +131,7 @@ func (w *Writer) endValue() error {
 	case rdbfile.TypeZSet:
 		w.endSortedSet()
 	case rdbfile.TypeModule:
-		if !w.vectors.complete() {
+		if !w.vectors.Complete() {
 			return w.unsupported(unknownVectorLayout)
 		}
 		w.lanes.add(stepFold, w.vectors.sum[:])
