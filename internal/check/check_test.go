@@ -54,6 +54,8 @@ func TestVerdicts(t *testing.T) {
 		{"zeros.aof", slices.Concat(a, make([]byte, 595)), "", "damaged error:zero_fill@104"},
 		{"padded.aof", slices.Concat(a[:94], make([]byte, 10)), "", "damaged error:truncated@77"},
 		{"hole.aof", slices.Concat(a[:50], make([]byte, 27), a[77:]), "", "damaged error:malformed@50"},
+		{"unix.aof", bytes.ReplaceAll(a, []byte("\r"), nil), "", "damaged error:crlf_to_lf@0"},
+		{"dos.rdb", bytes.ReplaceAll(r, []byte("\n"), []byte("\r\n")), "", "damaged error:lf_to_crlf@27"},
 		{"open.aof", after("MULTI", "SET d 4"), "", "damaged error:open_multi@104"},
 		{"torn-exec.aof", slices.Concat(after("MULTI", "SET d 4"), []byte("*1\r\n$4\r\nEX")), "", "damaged error:truncated@104"},
 		{"restarted.aof", after("MULTI", "SET d 4", "MULTI", "EXEC"), "", "ok warning:odd_transaction@146"},

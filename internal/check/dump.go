@@ -12,6 +12,7 @@ import (
 	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/internal/vectorset"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -97,7 +98,7 @@ func (d *dumpCheck) judgeKey(record *rdbfile.Record) {
 		d.db = record.DB
 		d.checkDatabase(at, int64(d.db))
 	}
-	switch builtIn := record.Module.Name() == "vectorset" && server.Has(d.judge(), server.VectorSets); {
+	switch builtIn := record.Module == vectorset.ID && server.Has(d.judge(), server.VectorSets); {
 	case !d.loadsType(record):
 		d.blocked(at, fmt.Sprintf("a %s stored as type %d", record.Type, record.Code))
 	case record.Type != rdbfile.TypeModule:

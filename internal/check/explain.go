@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/rdbkit/rdbkit/aoffile"
+	"github.com/rdbkit/rdbkit/internal/correct"
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/salvage"
 	"github.com/rdbkit/rdbkit/internal/unpack"
@@ -26,9 +27,17 @@ func (c *checker) explainCommandFault(ctx context.Context, reader *aoffile.Reade
 		c.report.add(finding)
 		return nil
 	}
+	conversion := salvage.Converted(c.file.Head())
 	beyond, err := salvage.Look(ctx, c.in)
 	switch {
 	case err != nil:
+	case conversion != 0:
+		accident, change := correct.DroppedReturns, "CRLF was turned into LF"
+		if conversion == salvage.AddedReturns {
+			accident, change = correct.AddedReturns, "LF was turned into CRLF"
+		}
+		shown.Shape, finding.Code = ShapeLineEnds, string(accident)
+		finding.Message = "the line ends were changed: " + change + ", as a text-mode transfer or an editor does"
 	case beyond.Kind == salvage.Data:
 		shown.Shape, shown.ResumesAt, shown.Behind = ShapeHole, beyond.Resume, beyond.Commands
 		finding.Message += fmt.Sprintf("; this is not a torn tail: %d sound commands follow, from offset %d", beyond.Commands, beyond.Resume)

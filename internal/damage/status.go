@@ -1,6 +1,10 @@
 package damage
 
-import "errors"
+import (
+	"errors"
+	"io/fs"
+	"strings"
+)
 
 // A Status is the verdict on one input, as JSON reports spell it.
 type Status string
@@ -34,5 +38,9 @@ func ReportAny(file string, err error) Finding {
 	if fault := As(err); fault != nil {
 		return Report(fault)
 	}
-	return Finding{Code: CodeCannotRun, Severity: SeverityError, File: file, Message: err.Error()}
+	message := err.Error()
+	if failed, ok := errors.AsType[*fs.PathError](err); ok && failed.Path == file && message == failed.Error() {
+		message = failed.Err.Error()
+	}
+	return Finding{Code: CodeCannotRun, Severity: SeverityError, File: file, Message: strings.TrimPrefix(message, file+": ")}
 }
