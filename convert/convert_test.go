@@ -87,6 +87,18 @@ func TestFixturesSurvive(t *testing.T) {
 	}
 }
 
+func TestFixturesSurviveAsCommands(t *testing.T) {
+	for _, file := range fixture.All(t) {
+		t.Run(file.Name, func(t *testing.T) {
+			t.Parallel()
+			path, _ := mustConvert(t, convert.Options{Format: convert.AOF, Server: file.Server}, file.Path)
+			if sum, err := digest.Of(open(t, path), digest.Options{Server: file.Server}); err != nil || sum.String() != file.Digest {
+				t.Errorf("%v, digest %s, want %s", err, sum, file.Digest)
+			}
+		})
+	}
+}
+
 func TestCorpusSurvives(t *testing.T) {
 	for _, file := range fixture.Corpus(t) {
 		if file.IsRDB() && (server.Known(file.Server) || strings.Contains(file.Note, "needs module")) {

@@ -25,6 +25,8 @@ type job struct {
 	sources []*source // those that win a conflict first
 	target  target
 	notes   []Finding
+	// stopReading ends a read that waits on a pipe.
+	stopReading context.CancelFunc
 }
 
 // A source is one input.
@@ -39,6 +41,7 @@ func newJob(ctx context.Context, paths []string, options Options, twice bool) (*
 		return nil, err
 	}
 	j := &job{options: options}
+	ctx, j.stopReading = context.WithCancel(ctx)
 	for _, path := range paths {
 		set, err := input.Resolve(ctx, path, input.Options{Stdin: options.Stdin, Twice: twice})
 		if err != nil {
@@ -76,6 +79,7 @@ func validate(paths []string, options *Options) error {
 }
 
 func (j *job) close() {
+	j.stopReading()
 	for _, src := range j.sources {
 		src.set.Close()
 	}
@@ -144,8 +148,6 @@ func (j *job) readAll(ctx context.Context, p *pass) error {
 }
 
 func (j *job) read(ctx context.Context, p *pass, src *source) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
 	data, err := j.open(ctx, src)
 	if err != nil {
 		return &InputError{src.path, err}
@@ -153,8 +155,9 @@ func (j *job) read(ctx context.Context, p *pass, src *source) error {
 	defer func() { _ = data.Close() }()
 	if p.sink != nil && runtime.GOMAXPROCS(0) > 1 {
 		ahead := newAhead(data)
-		err = p.copy(ahead)
-		cancel() // after a failed write, spares the rest of a long read
+		if err = p.copy(ahead); err != nil {
+			j.stopReading()
+		}
 		ahead.stop()
 	} else {
 		err = p.copy(data)

@@ -160,8 +160,9 @@ func (w *Writer) WriteRecord(record *Record) error {
 
 func (w *Writer) beginRecord(record *Record) error {
 	key, metadata := w.record.Key[:0], w.record.Metadata[:0]
+	key, metadata = append(key, record.Key...), append(metadata, record.Metadata...)
 	w.record = *record
-	w.record.Key, w.record.Metadata = append(key, record.Key...), append(metadata, record.Metadata...)
+	w.record.Key, w.record.Metadata = key, metadata
 	w.count = 0
 	w.records++
 	if w.payload && (record.Kind != KindKey || w.records > 1) {

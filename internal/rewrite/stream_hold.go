@@ -55,7 +55,7 @@ func (s *stream) addEntry(id rdbfile.StreamID, fields [][]byte) error {
 	if s.length++; s.length == 1 {
 		s.first = id
 	}
-	entry := append(s.entry[:0], make([]byte, sizeField)...)
+	entry := slices.Grow(s.entry[:0], sizeField)[:sizeField]
 	entry = binary.AppendUvarint(binary.AppendUvarint(entry, id.Millis), id.Seq)
 	for _, text := range fields {
 		entry = append(binary.AppendUvarint(entry, uint64(len(text))), text...)
