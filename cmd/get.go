@@ -1,5 +1,137 @@
 package cmd
 
-import "github.com/spf13/cobra"
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"time"
 
-func (a *app) newGet() *cobra.Command { return nil }
+	"github.com/spf13/cobra"
+
+	"github.com/rdbkit/rdbkit/internal/cursor"
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/dataset"
+	"github.com/rdbkit/rdbkit/internal/inspect"
+	"github.com/rdbkit/rdbkit/internal/jsonl"
+	"github.com/rdbkit/rdbkit/internal/render"
+	"github.com/rdbkit/rdbkit/internal/spool"
+)
+
+type getOptions struct {
+	dataset.Options
+	db          int
+	format      string
+	raw, quoted bool
+}
+
+func (a *app) newGet() *cobra.Command {
+	var options getOptions
+	get := &cobra.Command{
+		Use:   "get PATH KEY",
+		Short: "Print the value of one key",
+		Long: `Get prints a value of any type. An AOF is replayed first, so --until gives the
+key as it was at a time. The exit code is 1 if the key is not there.
+
+Nothing is printed until the whole input has been read and its checksum holds.
+Meanwhile a large value waits in a temporary file.`,
+		Example: `  rdbkit get dump.rdb user:42
+  rdbkit get /var/lib/redis cart:7 --db 2 --until '2026-01-31 14:00:00' --format json
+  rdbkit get dump.rdb avatar:42 --raw > avatar.png`,
+		Args: positional("PATH", "KEY"),
+		RunE: func(get *cobra.Command, args []string) error {
+			name, err := options.keyName(args[1])
+			switch {
+			case err != nil:
+				return err
+			case options.raw && options.format == formatJSON:
+				return usagef("--raw and --format json exclude each other")
+			}
+			return about(args[0], a.get(get.Context(), args[0], name, options))
+		},
+	}
+	flags := get.Flags()
+	datasetFlags(get, &options.Options, "replay an AOF by the rules of this server")
+	parsedVar(flags, &options.db, "db", "N", "the database to look in (default 0)", parseDatabase)
+	flags.BoolVar(&options.raw, "raw", false, "print a string's exact bytes, or a collection's strings unquoted, one on each line")
+	flags.BoolVar(&options.quoted, "quoted", false, `take KEY as keys prints an odd name, such as '"a\x00b"'`)
+	typedOnly(flags, "db", "quoted")
+	formatVar(get, &options.format)
+	return get
+}
+
+func parseDatabase(text string) (int, error) {
+	db, err := strconv.ParseUint(text, 10, 31)
+	if err != nil {
+		return 0, errors.New("use one database number, such as 2")
+	}
+	return int(db), nil
+}
+
+func (o *getOptions) keyName(argument string) ([]byte, error) {
+	if !o.quoted || !strings.HasPrefix(argument, `"`) {
+		return []byte(argument), nil
+	}
+	name, err := strconv.Unquote(argument)
+	if err != nil {
+		return nil, usagef(`%s is not a quoted name such as "a\x00b"`, argument)
+	}
+	return []byte(name), nil
+}
+
+func (o *getOptions) writer(dst io.Writer) cursor.Sink {
+	if o.format == formatJSON {
+		return jsonl.NewWriter(dst, jsonl.WriterOptions{Bare: true})
+	}
+	return render.NewValue(dst, o.raw)
+}
+
+func (a *app) get(ctx context.Context, path string, name []byte, options getOptions) error {
+	data, err := dataset.Open(ctx, path, a.complete(options.Options))
+	if err != nil {
+		return err
+	}
+	defer data.Close()
+	var held spool.Buffer
+	defer held.Close()
+	value := options.writer(&held)
+	lookup, err := inspect.Get(data, options.db, name, value)
+	if err == nil {
+		err = value.Close()
+	}
+	a.term.Findings(data.Facts().Findings)
+	switch {
+	case err != nil:
+		return err
+	case !lookup.Found:
+		return a.reportNotFound(path, name, options, lookup.Elsewhere)
+	case lookup.Record.HasDeadline && lookup.Record.Deadline < time.Now().UnixMilli():
+		a.term.Note("the key's deadline has passed, so a server would drop it")
+	}
+	if options.format == formatText && !options.raw {
+		a.term.Printf("%s\n", a.term.Paint(render.Strong, render.ValueTitle(&lookup.Record)))
+	}
+	_, err = held.WriteTo(a.term.Out)
+	return err
+}
+
+func (a *app) reportNotFound(path string, name []byte, options getOptions, elsewhere []int) error {
+	text := fmt.Sprintf("%s has no key %s in database %d", path, render.Key(name), options.db)
+	if len(elsewhere) > 0 {
+		numbers := make([]string, len(elsewhere))
+		for i, other := range elsewhere {
+			numbers[i] = strconv.Itoa(other)
+		}
+		text += fmt.Sprintf("; it is in database %s: add --db %s", strings.Join(numbers, ", "), numbers[0])
+	}
+	if options.format == formatJSON {
+		const code = "not_found"
+		finding := damage.Finding{Code: code, Severity: damage.SeverityError, File: path, Key: name, Message: text}
+		// A failed write sticks, and is met by the flush.
+		_ = render.JSON(a.term, failure{path, code, text, []damage.Finding{finding}})
+	}
+	a.term.Error(text)
+	return exitFailed
+}

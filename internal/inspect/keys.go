@@ -1,0 +1,67 @@
+// Package inspect says what a dataset holds and what takes the room: in all, key
+// by key, or for one key.
+package inspect
+
+import (
+	"bytes"
+	"math"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/cursor"
+	"github.com/rdbkit/rdbkit/internal/dataset"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// Keys lends each key of data to visit, in the order of the input.
+func Keys(data *dataset.Dataset, visit func(*Key) error) error {
+	meter := newMeter(data)
+	return cursor.Records(data, func(record *rdbfile.Record) error {
+		if record.Kind != rdbfile.KindKey {
+			return nil
+		}
+		key, err := meter.measure(record)
+		if err != nil {
+			return err
+		}
+		return visit(key)
+	})
+}
+
+// A Lookup is what the search for one key found.
+type Lookup struct {
+	Found     bool
+	Record    rdbfile.Record // with its sizes, and without what was lent
+	Elsewhere []int          // the lowest other databases that have the name
+}
+
+// Get writes one key to dst, and leaves dst open. It reads src to its end,
+// since a value is proven only by the checksum there.
+func Get(src cursor.Cursor, db int, name []byte, dst cursor.Sink) (Lookup, error) {
+	const mostElsewhere = 16
+	var lookup Lookup
+	err := cursor.Records(src, func(record *rdbfile.Record) error {
+		isKey := record.Kind == rdbfile.KindKey
+		switch {
+		case !isKey && record.Kind != rdbfile.KindMemberDeadline || !bytes.Equal(record.Key, name):
+			return nil
+		case record.DB != db && isKey:
+			at, _ := slices.BinarySearch(lookup.Elsewhere, record.DB)
+			lookup.Elsewhere = slices.Insert(lookup.Elsewhere, at, record.DB)
+			lookup.Elsewhere = lookup.Elsewhere[:min(len(lookup.Elsewhere), mostElsewhere)]
+			return nil
+		case record.DB != db:
+			return nil
+		}
+		if err := dst.WriteRecord(record); err != nil || !isKey {
+			return err
+		}
+		err := cursor.Elements(src, dst.WriteElement)
+		lookup.Found, lookup.Record = true, *record
+		lookup.Record.Key, lookup.Record.Metadata = name, nil
+		return err
+	})
+	return lookup, err
+}
+
+// IdleSeconds returns the Record's Idle, which a file can make too large for an int64.
+func (k *Key) IdleSeconds() int64 { return int64(min(k.Idle, math.MaxInt64)) }

@@ -1,0 +1,132 @@
+package render
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/rdbkit/rdbkit/internal/inspect"
+	"github.com/rdbkit/rdbkit/internal/jsonbytes"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// A KeyList prints keys as they come, so its columns have fixed widths.
+type KeyList struct {
+	t          *Terminal
+	line, cell []byte
+	begun      bool
+}
+
+// NewKeyList returns a KeyList.
+func NewKeyList(t *Terminal) *KeyList { return &KeyList{t: t} }
+
+// Text prints a row of the table, under a header if it is the first.
+func (l *KeyList) Text(key *inspect.Key) error {
+	const header = "DB  TYPE       ENCODING         BYTES     ~MEMORY      LENGTH  DEADLINE              KEY"
+	const typeAt, formAt, bytesAt, numberWidth, keyAt = 2, 13, 25, 10, 83
+	if !l.begun {
+		l.begun = true
+		l.t.Printf("%s\n", l.t.Paint(Strong, header))
+	}
+	line := strconv.AppendInt(l.line[:0], int64(key.DB), 10)
+	line = append(padTo(line, typeAt), typeName(key.Record)...)
+	line = padTo(append(padTo(line, formAt), key.Form...), bytesAt)
+	for _, number := range [...]int64{key.Size, key.Memory, key.Len} {
+		l.cell = strconv.AppendInt(l.cell[:0], number, 10)
+		line = append(append(padTo(line, len(line)+numberWidth-len(l.cell)-2), l.cell...), ' ', ' ')
+	}
+	if key.HasDeadline {
+		line = appendDeadline(line, key.Deadline)
+	} else {
+		line = append(line, '-')
+	}
+	return l.print(appendKey(padTo(line, keyAt), key.Key))
+}
+
+// typeName returns what the TYPE command answers.
+func typeName(record *rdbfile.Record) string {
+	if record.Type == rdbfile.TypeModule {
+		return record.Module.Name()
+	}
+	return record.Type.String()
+}
+
+func appendDeadline(line []byte, millis int64) []byte {
+	return time.UnixMilli(millis).UTC().AppendFormat(line, time.RFC3339)
+}
+
+// appendKey appends what Key returns, and allocates nothing for a plain name.
+func appendKey(line, name []byte) []byte {
+	for _, c := range name {
+		if c <= ' ' || c > '~' {
+			return append(line, Key(name)...)
+		}
+	}
+	if len(name) == 0 || name[0] == '"' {
+		return append(line, Key(name)...)
+	}
+	return append(line, name...)
+}
+
+// BeginCSV prints the header, which a list without rows has too.
+func (l *KeyList) BeginCSV() {
+	if !l.begun {
+		l.begun = true
+		l.t.Printf("db,key,type,encoding,bytes,memory,length,deadline,idle,frequency,offset,module\n")
+	}
+}
+
+// CSV prints a row, with empty cells for what a key lacks.
+func (l *KeyList) CSV(key *inspect.Key) error {
+	l.BeginCSV()
+	l.cell = appendKey(l.cell[:0], key.Key)
+	line := append(strconv.AppendInt(l.line[:0], int64(key.DB), 10), ',')
+	line = append(append(AppendCSV(line, l.cell), ','), key.Type.String()...)
+	line = append(append(line, ','), key.Form...)
+	for _, number := range keyNumbers(key) {
+		if line = append(line, ','); number.known {
+			line = strconv.AppendInt(line, number.value, 10)
+		}
+	}
+	if line = append(line, ','); key.Type == rdbfile.TypeModule {
+		line = AppendCSV(line, []byte(key.Module.Name()))
+	}
+	return l.print(line)
+}
+
+// JSON prints a row as one object, with null for what a key lacks.
+func (l *KeyList) JSON(key *inspect.Key) error {
+	labels := [...]string{`","bytes":`, `,"memory":`, `,"length":`, `,"deadline":`, `,"idle":`, `,"frequency":`, `,"offset":`}
+	line := strconv.AppendInt(append(l.line[:0], `{"db":`...), int64(key.DB), 10)
+	line = jsonbytes.Append(append(line, `,"key":`...), key.Key)
+	line = append(append(line, `,"type":"`...), key.Type.String()...)
+	line = append(append(line, `","encoding":"`...), key.Form...)
+	for i, number := range keyNumbers(key) {
+		if line = append(line, labels[i]...); number.known {
+			line = strconv.AppendInt(line, number.value, 10)
+		} else {
+			line = append(line, "null"...)
+		}
+	}
+	if key.Type == rdbfile.TypeModule {
+		line = append(append(append(line, `,"module":"`...), key.Module.Name()...), '"')
+	}
+	return l.print(append(line, '}'))
+}
+
+type optionalNumber struct {
+	value int64
+	known bool
+}
+
+func keyNumbers(key *inspect.Key) [7]optionalNumber {
+	return [...]optionalNumber{
+		{key.Size, true}, {key.Memory, true}, {key.Len, true}, {key.Deadline, key.HasDeadline},
+		{key.IdleSeconds(), key.HasIdle}, {int64(key.Frequency), key.HasFreq}, {key.Offset, key.Offset > 0},
+	}
+}
+
+func (l *KeyList) print(line []byte) error {
+	l.line = append(line, '\n')
+	_, err := l.t.Out.Write(l.line)
+	return err
+}

@@ -1,0 +1,208 @@
+package render
+
+import (
+	"bufio"
+	"bytes"
+	"fmt"
+	"io"
+	"math"
+	"strconv"
+	"time"
+	"unicode/utf8"
+
+	"github.com/rdbkit/rdbkit/internal/scoretext"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// A Value is a cursor.Sink that prints a value with an element on each line.
+type Value struct {
+	out  *bufio.Writer // a failed write sticks, and Close returns it
+	raw  bool
+	kind rdbfile.Type
+	next int64 // the index of a list's next element
+	word []byte
+}
+
+// NewValue returns a Value for people. With raw it prints a string's exact
+// bytes, and each string of a collection unquoted on a line of its own.
+func NewValue(dst io.Writer, raw bool) *Value {
+	return &Value{out: bufio.NewWriterSize(dst, 64<<10), raw: raw}
+}
+
+// ValueTitle describes a key in one line.
+func ValueTitle(record *rdbfile.Record) string {
+	nouns := map[rdbfile.Type]string{
+		rdbfile.TypeString: "byte", rdbfile.TypeSet: "member", rdbfile.TypeZSet: "member", rdbfile.TypeHash: "field",
+		rdbfile.TypeStream: "message", rdbfile.TypeModule: "module item",
+	}
+	noun, named := nouns[record.Type]
+	if !named {
+		noun = "element"
+	}
+	title := fmt.Sprintf("%s: %s of %s in database %d", Key(record.Key), typeName(record), Count(record.Len, noun), record.DB)
+	if record.HasDeadline {
+		title += ", deadline " + millis(record.Deadline)
+	}
+	return title
+}
+
+func millis(moment int64) string { return Time(time.UnixMilli(moment)) }
+
+// WriteRecord implements cursor.Sink.
+func (v *Value) WriteRecord(record *rdbfile.Record) error {
+	if record.Kind == rdbfile.KindKey {
+		v.kind = record.Type
+	} else if !v.raw {
+		v.printf("(member %s has the deadline %s)\n", Key(record.Value), millis(record.Deadline))
+	}
+	return nil
+}
+
+// WriteElement implements cursor.Sink.
+func (v *Value) WriteElement(element *rdbfile.Element) error {
+	switch element.Kind {
+	case rdbfile.ElemItem:
+		v.writeItem(element)
+	case rdbfile.ElemStreamEntry:
+		v.write(append(v.word[:0], element.ID.String()...))
+		for _, field := range element.Fields {
+			v.part()
+			v.text(field)
+		}
+	case rdbfile.ElemModuleSigned:
+		v.printf("%d", int64(element.Number))
+	case rdbfile.ElemModuleUnsigned:
+		v.printf("%d", element.Number)
+	case rdbfile.ElemModuleFloat:
+		v.printf("%v", math.Float32frombits(uint32(element.Number)))
+	case rdbfile.ElemModuleDouble:
+		v.printf("%v", math.Float64frombits(element.Number))
+	case rdbfile.ElemModuleString, rdbfile.ElemForeign:
+		v.text(element.Value)
+	default:
+		if !v.raw {
+			v.writeBookkeeping(element)
+		}
+		return nil
+	}
+	if v.raw && v.kind == rdbfile.TypeString {
+		return nil
+	}
+	return v.out.WriteByte('\n')
+}
+
+func (v *Value) writeItem(item *rdbfile.Element) {
+	switch v.kind {
+	case rdbfile.TypeList:
+		if !v.raw {
+			v.index(uint64(v.next))
+			v.next++
+		}
+		v.text(item.Value)
+	case rdbfile.TypeArray:
+		v.index(item.Number)
+		v.text(item.Value)
+	case rdbfile.TypeSet:
+		v.text(item.Name)
+	case rdbfile.TypeZSet:
+		v.text(item.Name)
+		v.part()
+		v.write(scoretext.Append(v.word[:0], item.Score))
+	case rdbfile.TypeHash:
+		v.text(item.Name)
+		v.part()
+		v.text(item.Value)
+	default:
+		v.text(item.Value)
+	}
+	if item.HasDeadline && !v.raw {
+		v.printf("  (deadline %s)", millis(item.Deadline))
+	}
+}
+
+func (v *Value) writeBookkeeping(element *rdbfile.Element) {
+	switch element.Kind {
+	case rdbfile.ElemArrayCursor:
+		v.printf("(last inserted at %d)\n", element.Number)
+	case rdbfile.ElemStreamInfo:
+		info := element.Info
+		v.printf("last ID %s, highest deleted ID %s, %d added in all\n", info.LastID, info.MaxDeletedID, info.EntriesAdded)
+	case rdbfile.ElemStreamGroup:
+		v.writeGroup(element.Group)
+	case rdbfile.ElemIdempotency:
+		for _, producer := range element.Idempotency.Producers {
+			v.printf("producer %s, remembered for %d seconds\n", Key(producer.Name), element.Idempotency.Window)
+			for _, id := range producer.IDs {
+				v.printf("  %s added %s\n", Key(id.Name), id.Entry)
+			}
+		}
+	default:
+	}
+}
+
+func (v *Value) writeGroup(group *rdbfile.StreamGroup) {
+	v.printf("group %s: last delivered %s, %d pending\n", Key(group.Name), group.LastID, len(group.Pending))
+	for _, consumer := range group.Consumers {
+		v.printf("  consumer %s: seen %s\n", Key(consumer.Name), millis(consumer.SeenTime))
+	}
+	for _, pending := range group.Pending {
+		if pending.Consumer < 0 {
+			v.printf("  pending %s: released, delivery count %d\n", pending.ID, pending.DeliveryCount)
+			continue
+		}
+		v.printf("  pending %s: with %s since %s, delivery count %d\n",
+			pending.ID, Key(group.Consumers[pending.Consumer].Name), millis(pending.DeliveryTime), pending.DeliveryCount)
+	}
+}
+
+func (v *Value) index(n uint64) {
+	v.write(strconv.AppendUint(v.word[:0], n, 10))
+	v.part()
+}
+
+// part stands between two strings of one element.
+func (v *Value) part() {
+	if v.raw {
+		_ = v.out.WriteByte('\n')
+	} else {
+		_, _ = v.out.WriteString("  ")
+	}
+}
+
+// text prints a string so that its ends can be seen. A long one is quoted piece by piece, to bound memory.
+func (v *Value) text(text []byte) {
+	const piece = 1 << 20
+	switch {
+	case v.raw:
+		_, _ = v.out.Write(text)
+		return
+	case len(text) <= piece && !hasGap(text):
+		v.write(appendKey(v.word[:0], text))
+		return
+	}
+	_ = v.out.WriteByte('"')
+	for len(text) > 0 {
+		end := min(len(text), piece)
+		for end < len(text) && end < piece+utf8.UTFMax && !utf8.RuneStart(text[end]) {
+			end++
+		}
+		v.word = strconv.AppendQuote(v.word[:0], string(text[:end]))
+		_, _ = v.out.Write(v.word[1 : len(v.word)-1])
+		text = text[end:]
+	}
+	_ = v.out.WriteByte('"')
+}
+
+// hasGap reports whether text holds what would pass for the gap between two strings.
+func hasGap(text []byte) bool { return bytes.Contains(text, []byte("  ")) }
+
+// write prints a word, and keeps its storage for the next.
+func (v *Value) write(word []byte) {
+	v.word = word
+	_, _ = v.out.Write(word)
+}
+
+func (v *Value) printf(format string, args ...any) { _, _ = fmt.Fprintf(v.out, format, args...) }
+
+// Close implements cursor.Sink.
+func (v *Value) Close() error { return v.out.Flush() }
