@@ -42,6 +42,7 @@ func restores(t testing.TB, damaged, want []byte) *Correction {
 			at++
 		}
 		t.Fatalf("no correction of %#x at offset %d of %d", damaged[at:min(at+2, len(damaged))], at, len(want))
+		return nil
 	}
 	if got, err := correction.Edits.Apply(damaged); err != nil || !bytes.Equal(got, want) {
 		t.Fatalf("%s: the result is not the original (%v)", correction.Description, err)

@@ -27,8 +27,8 @@ func (j *job) passes(d *decoder, it *item) bool {
 		return true
 	case !it.isKey:
 		return j.passesAsNote(d, it)
-	case len(it.name) == 0 && it.record.Len == 0:
-		return it.code == rdbcode.String && !d.begins(it.end, []byte{0, 0}) // zeros parse as such keys
+	case it.record.Len == 0 && (len(it.name) == 0 || bytes.HasSuffix(it.name, []byte{0, 0})):
+		return false // zeros parse as such keys
 	case it.record.Kind == rdbfile.KindEmptyKey:
 		return isText(it.name) && !d.begins(it.end, []byte{0, 0})
 	}
