@@ -30,7 +30,12 @@ func (r *rule) asksFirst() bool { return strings.Contains(r.text, "$trim") }
 
 var tokenPattern = regexp.MustCompile(`[#*=]?\{|[][()}|;]|[^][(){}|;\s]+`)
 
-func (g *Generator) say(pattern string) { g.sayTokens(tokenPattern.FindAllString(pattern, -1)) }
+func (g *Generator) say(pattern string) {
+	if g.tokens[pattern] == nil {
+		g.tokens[pattern] = tokenPattern.FindAllString(pattern, -1)
+	}
+	g.sayTokens(g.tokens[pattern])
+}
 
 func (g *Generator) sayTokens(tokens []string) {
 	for len(tokens) > 0 {

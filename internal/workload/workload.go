@@ -75,7 +75,8 @@ type Generator struct {
 	options Options
 	traits  Trait
 	random  *rand.Rand
-	rules   []*rule // each as many times as its weight
+	rules   []*rule             // each as many times as its weight
+	tokens  map[string][]string // of the patterns met so far
 
 	step   [][]string
 	key    string // the first that the step names
@@ -87,7 +88,7 @@ type Generator struct {
 
 // New returns the Generator of a workload.
 func New(options Options) *Generator {
-	g := &Generator{options: options, traits: traitsOf(options), lastID: farFuture}
+	g := &Generator{options: options, traits: traitsOf(options), tokens: map[string][]string{}, lastID: farFuture}
 	g.random = rand.New(rand.NewPCG(options.Seed, 0))
 	for _, family := range [][]rule{keyRules, stringRules, listRules, setRules, hashRules, sortedSetRules, geoRules, streamRules, arrayRules, scriptRules} {
 		for i := range family {
