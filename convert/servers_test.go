@@ -90,7 +90,10 @@ func TestServersEveryFormForEveryServer(t *testing.T) {
 					workload.On(in, workload.Options{
 						Seed: seed, Holders: []server.Server{target}, With: workload.VectorSets | workload.SparseArrays, Without: workload.Flushes | workload.MinusZero,
 					}).Run(900)
-					everyForm(t, in.Save(), in.State(), convert.Options{Server: target})
+					// The reference is what the server makes of its own dump, since saving changes a vector set's digest.
+					dump := in.Save()
+					in.Do("DEBUG", "RELOAD", "NOSAVE")
+					everyForm(t, dump, in.State(), convert.Options{Server: target})
 				})
 			}
 		}
