@@ -15,6 +15,7 @@ import (
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/fixture"
 	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/internal/vectorset"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -207,7 +208,7 @@ func TestCronJob(t *testing.T) {
 }
 
 func TestWhatHasNoDigest(t *testing.T) {
-	vectors := record{Type: rdbfile.TypeModule, Module: vectorSetID}
+	vectors := record{Type: rdbfile.TypeModule, Module: vectorset.ID}
 	for want, keys := range map[string][]key{
 		"ReJSON-RL":       {{record{Type: rdbfile.TypeModule, Module: 0x45e25238df912c00}, nil}},
 		"empty slot":      {{record{Type: rdbfile.TypeArray}, []element{{Number: 1 << 60}}}},
