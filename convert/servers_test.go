@@ -184,17 +184,24 @@ func TestServersEdges(t *testing.T) {
 	}
 }
 
-// An old dump has no highest deleted ID, and removing a placeholder would give it one.
-func TestServersOldStreamKeepsItsCounters(t *testing.T) {
-	old := servertest.Start(t, servertest.Redis62, servertest.Options{})
-	for _, command := range []string{
-		"XADD s 1-1 f v", "XADD s 2-1 f v", "XADD s 3-1 f v", "XGROUP CREATE s g 0", "XREADGROUP GROUP g c STREAMS s >", "XDEL s 2-1",
+// Plain commands cannot rebuild these streams, or would change their counters.
+func TestServersOddStreams(t *testing.T) {
+	const read = "XADD s 1-1 f v; XADD s 2-1 f v; XADD s 3-1 f v; XGROUP CREATE s g 0; XREADGROUP GROUP g c STREAMS s >; "
+	for _, c := range []struct {
+		source   server.Server
+		commands string
+	}{
+		{servertest.Redis62, read + "XDEL s 2-1; RENAME s hole; " + read + "XDEL s 3-1; XSETID s 2-1; RENAME s lowered"},
+		{servertest.Redis72, read + "XGROUP SETID s g 9-9 ENTRIESREAD 1000; RENAME s ahead; " + read + "XTRIM s MAXLEN 0; XSETID s 1-0"},
 	} {
-		old.Do(strings.Fields(command)...)
-	}
-	dump := old.Save()
-	for _, target := range servertest.All[1:] {
-		everyForm(t, dump, stateOf(t, target, dump), convert.Options{Server: target})
+		in := servertest.Start(t, c.source, servertest.Options{})
+		for command := range strings.SplitSeq(c.commands, ";") {
+			in.Do(strings.Fields(command)...)
+		}
+		dump := in.Save()
+		for _, target := range servertest.All[1:] {
+			everyForm(t, dump, stateOf(t, target, dump), convert.Options{Server: target})
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rdbkit/rdbkit/internal/server"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -28,7 +29,7 @@ func (w *Writer) sendStream() {
 	w.removePlaceholders(deleted)
 	w.sendCounters()
 	for _, group := range s.groups {
-		// After the counters, since servers cap this by the number of entries added.
+		// After the counters, since Redis 8 caps this by the number of entries added.
 		if w.can.streamCounters && group.EntriesRead >= 0 {
 			w.onKey("XGROUP", "SETID").lend(group.Name).id(group.LastID).words("ENTRIESREAD").int(group.EntriesRead).send()
 		}
@@ -47,7 +48,8 @@ func (w *Writer) needsRestore(deleted []rdbfile.StreamID) bool {
 		}
 	}
 	for _, group := range s.groups {
-		if !w.can.createConsumer && hasIdleConsumer(&group) ||
+		capped := group.EntriesRead > int64(s.info.EntriesAdded) && server.Is(w.target, server.Redis, 8, 0)
+		if capped || !w.can.createConsumer && hasIdleConsumer(&group) ||
 			slices.ContainsFunc(group.Pending, func(p rdbfile.PendingEntry) bool { return p.DeliveryCount > math.MaxInt64 }) {
 			return true
 		}
