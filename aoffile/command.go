@@ -117,7 +117,7 @@ func (s *scan) bringIn(length int64) error {
 		return &limits.Error{File: s.options.Name, What: "bytes in one argument", Most: limits.Element}
 	}
 	if err == io.ErrUnexpectedEOF {
-		return s.cutShort(fmt.Sprintf("the file ends inside a command, in an argument of %d bytes", length))
+		return s.cutShort(fmt.Sprintf("the file ends inside a command, in an argument of length %d", length))
 	}
 	if err != nil {
 		return s.readFailure(err)

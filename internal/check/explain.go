@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/dustin/go-humanize/english"
+
 	"github.com/rdbkit/rdbkit/aoffile"
 	"github.com/rdbkit/rdbkit/internal/correct"
 	"github.com/rdbkit/rdbkit/internal/damage"
@@ -40,7 +42,8 @@ func (c *checker) explainCommandFault(ctx context.Context, reader *aoffile.Reade
 		finding.Message = "the line ends were changed: " + change + ", as a text-mode transfer or an editor does"
 	case beyond.Kind == salvage.Data:
 		shown.Shape, shown.ResumesAt, shown.Behind = ShapeHole, beyond.Resume, beyond.Commands
-		finding.Message += fmt.Sprintf("; this is not a torn tail: %d sound commands follow, from offset %d", beyond.Commands, beyond.Resume)
+		finding.Message += fmt.Sprintf("; this is not a torn tail: %s, from offset %d",
+			english.Plural(int(beyond.Commands), "sound command follows", "sound commands follow"), beyond.Resume)
 	case beyond.Kind == salvage.ZeroFill:
 		finding.Code = CodeZeroFill
 		finding.Message = fmt.Sprintf("the last %d bytes are zeros, as a power cut leaves them; no command lies behind", beyond.Zeros)

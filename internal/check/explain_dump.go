@@ -20,7 +20,7 @@ func (c *checker) explainDumpFault(ctx context.Context, fault *damage.Error, hea
 
 	correction, err := c.findCorrection(ctx, fault)
 	if correction != nil && correction.Accident == "" {
-		finding.ErrorOffset, finding.Key = correction.Offset, correction.Key
+		finding.Offset, finding.ErrorOffset, finding.Key = correction.RecordOffset, correction.Offset, correction.Key
 	}
 	shown := c.markFault(fault.Cause, finding)
 	switch accident := correct.Recognise(c.file.Head()); {
