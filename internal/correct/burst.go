@@ -47,6 +47,9 @@ func (f *file) findBurst() (*Correction, error) {
 func (f *file) searches(ends []end) []search {
 	const mostWhole = 6
 	var first, near, whole []search
+	// Where the file ends in a trailer, other markers near its end are data.
+	marker, _ := f.read(max(0, f.size-trailerSize), 1) // a failure comes again at the next read
+	endsInTrailer := len(marker) == 1 && marker[0] == rdbcode.End
 	for _, e := range ends {
 		switch e.rank {
 		case rankParsed:
@@ -56,7 +59,7 @@ func (f *file) searches(ends []end) []search {
 		default:
 			from, to := max(0, f.faultOffset()-nearSize), min(e.offset, f.faultOffset()+nearSize)
 			near = append(near, search{e, from, to})
-			if len(whole) < mostWhole && to-from < e.offset {
+			if len(whole) < mostWhole && to-from < e.offset && (e.rank != rankTail || !endsInTrailer) {
 				whole = append(whole, search{e, 0, e.offset})
 			}
 		}
