@@ -5,7 +5,6 @@ package window
 
 import (
 	"io"
-	"slices"
 
 	"github.com/rdbkit/rdbkit/internal/crc64"
 )
@@ -216,5 +215,5 @@ func (w *Reader) growSpill(want, more int) {
 	if want > 2*have && want/trustedGrowth <= have {
 		room = want - have + blockSize
 	}
-	w.spill = slices.Grow(w.spill, max(room, more))
+	w.spill = append(make([]byte, 0, have+max(room, more)), w.spill...) // slices.Grow would touch every page
 }
