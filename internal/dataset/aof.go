@@ -3,7 +3,9 @@ package dataset
 import (
 	"cmp"
 	"context"
+	"slices"
 
+	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/input"
 	"github.com/rdbkit/rdbkit/internal/replay"
 	"github.com/rdbkit/rdbkit/internal/server"
@@ -13,6 +15,7 @@ import (
 type replayed struct {
 	*replay.Cursor
 	asked server.Server
+	name  string // of the first file
 }
 
 func openAOF(ctx context.Context, set *input.Set, options Options) (source, error) {
@@ -28,7 +31,11 @@ func openParts(ctx context.Context, set *input.Set, parts []replay.Part, options
 	if err != nil {
 		return nil, err
 	}
-	return replayed{keys, options.Server}, nil
+	r := replayed{Cursor: keys, asked: options.Server}
+	if len(parts) > 0 {
+		r.name = parts[0].Name
+	}
+	return r, nil
 }
 
 func (r replayed) facts() Facts {
@@ -37,9 +44,16 @@ func (r replayed) facts() Facts {
 	if !server.Known(r.asked) {
 		writer = cmp.Or(summary.Server, writer) // a later server may have gone on with the log
 	}
+	findings := summary.Findings
+	if !server.Known(writer) && !server.Known(r.asked) && summary.Commands > 0 {
+		findings = append(slices.Clip(findings), damage.Finding{
+			Code: "server_unknown", Severity: damage.SeverityNote, File: r.name,
+			Message: "it does not say which server wrote it, so every server's commands were replayed under the newest rules",
+		})
+	}
 	return Facts{
 		Writer: writer, Header: summary.Header, Checksum: summary.Checksum,
-		Replayed: true, LastTimestamp: summary.LastTime, Findings: summary.Findings,
+		Replayed: true, LastTimestamp: summary.LastTime, Findings: findings,
 	}
 }
 

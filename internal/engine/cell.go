@@ -21,14 +21,6 @@ func (c cell) valueEnd() int { return c.nameEnd() + int(binary.LittleEndian.Uint
 func (c cell) name() []byte  { return c[cellHeader:c.nameEnd():c.nameEnd()] }
 func (c cell) value() []byte { return c[c.nameEnd():c.valueEnd():c.valueEnd()] }
 
-// used returns how many of the cell's bytes are not slack.
-func (c cell) used() int {
-	if c[0]&tagDeadline != 0 {
-		return c.valueEnd() + deadlineSize
-	}
-	return c.valueEnd()
-}
-
 // deadline returns the deadline in Unix milliseconds. A nil cell has none.
 func (c cell) deadline() (when int64, ok bool) {
 	if c == nil || c[0]&tagDeadline == 0 {

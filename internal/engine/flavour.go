@@ -1,6 +1,10 @@
 package engine
 
-import "github.com/rdbkit/rdbkit/internal/server"
+import (
+	"errors"
+
+	"github.com/rdbkit/rdbkit/internal/server"
+)
 
 // redisSince reports whether the loading server behaves as that release of Redis
 // or a later one. A fork counts as the release that it left from.
@@ -42,7 +46,7 @@ func (e *Engine) retryAsNewer(call *Call, failure error) error {
 		}
 		e.setServer(newer)
 		err := handlers[call.Command.ID](e, call.Args)
-		if _, failed := err.(Failure); !failed {
+		if _, failed := errors.AsType[Failure](err); !failed {
 			return err
 		}
 		if !notUnderstood(err) {
@@ -53,4 +57,6 @@ func (e *Engine) retryAsNewer(call *Call, failure error) error {
 	return failure
 }
 
-func notUnderstood(err error) bool { return err == errSyntax || err == errPayloadVersion }
+func notUnderstood(err error) bool {
+	return errors.Is(err, errSyntax) || errors.Is(err, errPayloadVersion)
+}

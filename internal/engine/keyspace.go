@@ -85,12 +85,10 @@ func (e *Engine) store(name []byte, v value) {
 	e.putObject(&k, v)
 }
 
-// remove deletes a key, releases its value, and reports whether it was there.
-func (e *Engine) remove(name []byte) bool {
+// remove deletes a key, if it is there, and releases its value.
+func (e *Engine) remove(name []byte) {
 	k := e.find(name)
-	found := k.found()
 	e.drop(&k)
-	return found
 }
 
 func (e *Engine) drop(k *key) {

@@ -64,7 +64,7 @@ func (p *pipe) close() {
 	defer p.mutex.Unlock()
 	p.closed = true
 	if p.content != nil {
-		go p.content.Close() //nolint:errcheck // it was only read, and may wait for a blocked reader
+		go p.content.Close() // it may wait for a blocked reader
 	}
 	_ = p.kept.Close()
 }

@@ -72,6 +72,7 @@ type Cursor struct {
 	trailing     recordQueue // module data that must follow the keys
 
 	current cursor.Cursor
+	yielded int
 	stages  []func() (cursor.Cursor, error)
 	err     error
 }
@@ -194,6 +195,10 @@ func (c *Cursor) Summary() Summary { return c.summary }
 
 // Next implements cursor.Cursor.
 func (c *Cursor) Next() (*rdbfile.Record, error) {
+	const recordsBetweenChecks = 4096
+	if c.yielded++; c.yielded%recordsBetweenChecks == 0 && c.err == nil {
+		c.err = c.ctx.Err()
+	}
 	for c.err == nil {
 		record, err := c.current.Next()
 		switch {
