@@ -102,13 +102,33 @@ func differing(a, b listing) (names []string) {
 	return names
 }
 
+func TestServersOddTransactionsAndDatabases(t *testing.T) {
+	for _, s := range servertest.All {
+		l := newLoader(t, s)
+		for _, script := range []string{
+			"MULTI;SET a 1;MULTI;INCR a;LPUSH a x;EXEC;INCR a;EXEC;DISCARD;INCR a",
+			"SELECT 3;SELECT 16;SET a 1;SELECT x;SET b 1;SELECT -1;MOVE a 3;MOVE b 15;SET c 1",
+			"SET a 1;MULTI;SELECT 2;SET b 1;SWAPDB 0 2;SET c 1;EXEC;SET d 1;SWAPDB 2 16;SWAPDB 2 2",
+			"SET a 1;FLUSHDB x;FLUSHALL SYNC x;SELECT 1;SET b 1;FLUSHDB ASYNC;GET a;PING;PUBLISH c m;SCRIPT FLUSH",
+		} {
+			var commands [][]string
+			for line := range strings.SplitSeq(script, ";") {
+				commands = append(commands, strings.Fields(line))
+			}
+			if want, got := l.both(commands); !maps.Equal(want, got) || len(want) == 0 {
+				t.Errorf("%s: %s\nserver %s\nengine %s", s, script, want, got)
+			}
+		}
+	}
+}
+
 func TestServersOddCommands(t *testing.T) {
 	const scenariosPerLog, mostReported = 1000, 25
 	for _, s := range servertest.All {
 		t.Run(s.String(), func(t *testing.T) {
 			l, reported := newLoader(t, s), 0
 			for seed := range uint64(servertest.Rounds(2)) {
-				w := newOddWriter(s, seed)
+				w := newOddWriter(t, s, firstSeed()+seed)
 				scenarios := map[string][][]string{}
 				var all [][]string
 				for i := range scenariosPerLog {
@@ -119,7 +139,7 @@ func TestServersOddCommands(t *testing.T) {
 				for _, name := range differing(l.both(all)) {
 					prefix := name[strings.Index(name, "/")+1 : strings.Index(name, ":")+1]
 					if scenarios[prefix] != nil && reported < mostReported {
-						t.Errorf("seed %d: %s", seed, l.divergence(scenarios[prefix]))
+						t.Errorf("seed %d: %s", firstSeed()+seed, l.divergence(scenarios[prefix]))
 						delete(scenarios, prefix)
 						reported++
 					}

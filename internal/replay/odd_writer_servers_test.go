@@ -1,51 +1,58 @@
+//go:build servers
+
 package replay
 
 import (
 	"fmt"
 	"math/rand/v2"
 	"strings"
+	"testing"
 
 	"github.com/rdbkit/rdbkit/internal/command"
 	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
 // Servers never log most of what follows: relative and past times, conditions
 // that fail, contradictory options. Other tools and people do.
 //
-// A word in angle brackets stands for one of its choices.
+// A word in angle brackets stands for one of its choices; $a is a key, %n is n
+// bytes, *n is n numbers, #s and #ms are times from now, & is a DUMP payload and _ a blank.
 var oddChoices = map[string][]string{
-	"k":      {"$a", "$a", "$a", "$b", "$b", "$c"},
-	"v":      {"a", "b", "c", "1", "2", "-7", "1.5", "''", "9223372036854775807", "010", "%70", "%300", "%3000", "%9000"},
-	"f":      {"a", "b", "c", "1", "2", "''", "%70"},
-	"n":      {"0", "1", "1", "2", "3", "-1", "-2", "5", "100", "-100", "x", "9223372036854775807", "-9223372036854775808"},
-	"index":  {"0", "1", "2", "-1", "-2", "5", "100", "-100", "400", "x", "9223372036854775"},
-	"small":  {"0", "1", "2", "7", "13", "64", "2047", "2049", "17000", "-1", "x"},
-	"float":  {"0", "1", "0.1", "-0.1", "1e3", "1e-17", "1e-20", "3.0e20", "0x1.8p1", "inf", "-inf", "nan", "1e300", "_1", ".5", "5.", "1e", "+2", "''", "123456789.123456789123456789"},
-	"finite": {"1", "0.1", "-2.5e-3", "x"},
-	"at":     {"4000000000000", "4000000001000", "4000000002000", "1000", "2000", "1", "x", "70368744177663", "70368744177664", "9223372036854775807"},
-	"ats":    {"4000000000", "4000000001", "1", "2", "9223372036854775807"},
-	"s":      {"#s", "#s", "#s", "-100000", "x", "9223372036854775"},
-	"ms":     {"#ms", "#ms", "#ms", "-100000000", "9223372036854775807"},
-	"time":   {"", "", "PXAT <at>", "PXAT <at>", "EXAT <ats>", "EX <s>", "PX <ms>", "KEEPTTL", "PERSIST"},
-	"when":   {"", "", "", "NX", "XX", "GT", "LT"},
-	"if":     {"", "", "", "", "NX", "XX", "GET", "IFEQ <v>", "IFNE <v>", "IFDEQ <sum>", "IFDNE <sum>"},
-	"sum":    {"e6c632b61e964e1f", "E6C632B61E964E1F", "0000000000000000", "abc"},
-	"each":   {"", "", "", "FNX", "FXX", "NX", "XX"},
-	"rare":   {"", "", "", "", "", "", "", "", "<time>", "<when>", "<each>", "x"},
-	"block":  {"FIELDS 1 <f>", "FIELDS 1 <f>", "FIELDS 2 <f> <f>", "FIELDS 3 a b c", "FIELDS <n> <f> <f>", "x 1 a"},
-	"pairs":  {"FIELDS 1 <f> <v>", "FIELDS 2 <f> <v> <f> <v>", "FIELDS 2 a 1 b 2", "FIELDS <n> <f> <v>", "x 1 a 1"},
-	"end":    {"LEFT", "RIGHT", "left", "RIGHT", "x"},
-	"wait":   {"0", "0", "0.5", "1", "-1", "x"},
-	"bits":   {"i1", "u1", "i7", "u8", "u13", "i32", "u63", "i64", "u64", "I8", "U8"},
-	"op":     {"", "GET <bits> <small>", "SET <bits> <small> <index>", "SET <bits> #2 <index>", "INCRBY <bits> 3 <n>", "INCRBY <bits> 0 <n>", "OVERFLOW SAT", "OVERFLOW FAIL", "OVERFLOW WRAP"},
-	"logic":  {"AND", "OR", "XOR", "NOT", "DIFF", "DIFF1", "ANDOR", "ONE"},
-	"bound":  {"", "", "BYINT <n>", "BYFLOAT <float>", "LBOUND <n>", "UBOUND <n>", "UBOUND <float>", "SATURATE", "SATURATE", "ENX"},
-	"sort":   {"", "ALPHA", "ALPHA", "DESC", "LIMIT <n> <n>", "BY nosort", "GET #", "GET $*", "GET $*->a", "GET none"},
-	"db":     {"0", "1", "1", "15", "16", "-1", "x"},
+	"k":       {"$a", "$a", "$a", "$b", "$b", "$c"},
+	"v":       {"a", "b", "c", "1", "2", "-7", "1.5", "''", "9223372036854775807", "010", "%70", "%300", "%3000", "%9000"},
+	"f":       {"a", "b", "c", "1", "2", "''", "%70"},
+	"n":       {"0", "1", "1", "2", "3", "-1", "-2", "5", "100", "-100", "x", "9223372036854775807", "-9223372036854775808"},
+	"index":   {"0", "1", "2", "-1", "-2", "5", "100", "-100", "400", "x", "9223372036854775"},
+	"small":   {"0", "1", "2", "7", "13", "64", "2047", "2049", "17000", "-1", "x"},
+	"float":   {"0", "1", "0.1", "-0.1", "1e3", "1e-17", "1e-20", "3.0e20", "0x1.8p1", "inf", "-inf", "nan", "1e300", "_1", ".5", "5.", "1e", "+2", "''", "123456789.123456789123456789"},
+	"finite":  {"1", "0.1", "-2.5e-3", "x"},
+	"at":      {"4000000000000", "4000000001000", "4000000002000", "1000", "2000", "1", "x", "70368744177663", "70368744177664", "9223372036854775807"},
+	"ats":     {"4000000000", "4000000001", "1", "2", "9223372036854775807"},
+	"s":       {"#s", "#s", "#s", "-100000", "x", "9223372036854775"},
+	"ms":      {"#ms", "#ms", "#ms", "-100000000", "9223372036854775807"},
+	"time":    {"", "", "PXAT <at>", "PXAT <at>", "EXAT <ats>", "EX <s>", "PX <ms>", "KEEPTTL", "PERSIST"},
+	"when":    {"", "", "", "NX", "XX", "GT", "LT"},
+	"if":      {"", "", "", "", "NX", "XX", "GET", "IFEQ <v>", "IFNE <v>", "IFDEQ <sum>", "IFDNE <sum>"},
+	"sum":     {"e6c632b61e964e1f", "E6C632B61E964E1F", "0000000000000000", "abc"},
+	"each":    {"", "", "", "FNX", "FXX", "NX", "XX"},
+	"rare":    {"", "", "", "", "", "", "", "", "<time>", "<when>", "<each>", "x"},
+	"block":   {"FIELDS 1 <f>", "FIELDS 1 <f>", "FIELDS 2 <f> <f>", "FIELDS 3 a b c", "FIELDS <n> <f> <f>", "x 1 a"},
+	"pairs":   {"FIELDS 1 <f> <v>", "FIELDS 2 <f> <v> <f> <v>", "FIELDS 2 a 1 b 2", "FIELDS <n> <f> <v>", "x 1 a 1"},
+	"end":     {"LEFT", "RIGHT", "left", "RIGHT", "x"},
+	"wait":    {"0", "0", "0.5", "1", "-1", "x"},
+	"bits":    {"i1", "u1", "i7", "u8", "u13", "i32", "u63", "i64", "u64", "I8", "U8"},
+	"op":      {"", "GET <bits> <small>", "SET <bits> <small> <index>", "SET <bits> #2 <index>", "INCRBY <bits> 3 <n>", "INCRBY <bits> 0 <n>", "OVERFLOW SAT", "OVERFLOW FAIL", "OVERFLOW WRAP"},
+	"logic":   {"AND", "OR", "XOR", "NOT", "DIFF", "DIFF1", "ANDOR", "ONE"},
+	"bound":   {"", "", "BYINT <n>", "BYFLOAT <float>", "LBOUND <n>", "UBOUND <n>", "UBOUND <float>", "SATURATE", "SATURATE", "ENX"},
+	"sort":    {"", "ALPHA", "ALPHA", "DESC", "LIMIT <n> <n>", "BY nosort", "GET #", "GET $*", "GET $*->a", "GET none"},
+	"restore": {"", "REPLACE", "ABSTTL", "IDLETIME <n>", "FREQ <n>"},
+	"db":      {"0", "1", "1", "15", "16", "-1", "x"},
 }
 
 var oddCommon = []string{
 	"PEXPIREAT <k> <at> <when> <when>", "EXPIRE <k> <s> <when>", "PEXPIRE <k> <ms>", "EXPIREAT <k> <ats>", "PERSIST <k>",
+	"RESTORE <k> <at> & ABSTTL REPLACE", "RESTORE <k> 0 & <restore> <restore>",
 	"PEXPIREAT <k> 0", "SET <k> <v> PXAT 0", "GETEX <k> EXAT -5",
 	"RENAME <k> <k>", "RENAMENX <k> <k>", "COPY <k> <k>", "COPY <k> <k> REPLACE DB <db>", "MOVE <k> <db>", "UNLINK <k>", "SET <k> <v>",
 }
@@ -89,12 +96,19 @@ var oddThemes = [][]string{{
 type oddWriter struct {
 	random  *rand.Rand
 	dialect *command.Dialect
+	payload string
 	prefix  string
 	hours   int // each relative time is later than the one before, so that no comparison hangs on the clock
 }
 
-func newOddWriter(s server.Server, seed uint64) *oddWriter {
-	return &oddWriter{random: rand.New(rand.NewPCG(seed, 0)), dialect: command.For(s)}
+func newOddWriter(t *testing.T, s server.Server, seed uint64) *oddWriter {
+	var payload strings.Builder
+	w := rdbfile.NewDumpWriter(&payload, rdbfile.WriterOptions{Server: s})
+	must(t, w.WriteRecord(&rdbfile.Record{Type: rdbfile.TypeHash}))
+	must(t, w.WriteElement(&rdbfile.Element{Name: []byte("a"), Value: []byte("1"), Deadline: 1000, HasDeadline: server.Has(s, server.FieldDeadlines)}))
+	must(t, w.WriteElement(&rdbfile.Element{Name: []byte("b"), Value: []byte("2")}))
+	must(t, w.Close())
+	return &oddWriter{random: rand.New(rand.NewPCG(seed, 0)), dialect: command.For(s), payload: payload.String()}
 }
 
 func (w *oddWriter) pick(choices []string) string { return choices[w.random.IntN(len(choices))] }
@@ -134,6 +148,8 @@ func (w *oddWriter) expand(args []string, template string) []string {
 			args = w.expand(args, w.pick(oddChoices[strings.Trim(word, "<>")]))
 		case word[0] == '$':
 			args = append(args, w.prefix+word[1:])
+		case word == "&":
+			args = append(args, w.payload)
 		case word[0] == '%':
 			args = append(args, strings.Repeat("x", count))
 		case word[0] == '*':
