@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/rdbkit/rdbkit/internal/disk"
@@ -115,11 +116,16 @@ func foldersIn(dir string) []string {
 	for _, entry := range entries {
 		folder := filepath.Join(dir, entry.Name())
 		names, _ := os.ReadDir(folder)
-		if slices.ContainsFunc(names, func(e os.DirEntry) bool { return filepath.Ext(e.Name()) == ".manifest" }) {
+		if slices.ContainsFunc(names, isPart) {
 			folders = append(folders, folder)
 		}
 	}
 	return folders
+}
+
+func isPart(entry os.DirEntry) bool {
+	name := entry.Name()
+	return strings.HasSuffix(name, ".manifest") || strings.Contains(name, ".base.") || strings.HasSuffix(name, ".incr.aof")
 }
 
 func (j *undoing) apply(ctx context.Context, plan *Plan) error {

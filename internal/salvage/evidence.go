@@ -91,17 +91,18 @@ func isFill(data []byte) bool {
 // insideValue decides between the two readings of a stretch that follows a hole
 // and ends in foreign bytes: the inside of a value whose header the hole took, or
 // true commands up to new damage that begins exactly between two of them. The
-// first is by far the likelier, unless two signs speak against it.
+// first is by far the likelier, unless two signs speak against it. The same goes
+// for a stretch that begins and breaks within the length of a broken argument.
 func (s *scanner) insideValue(rest sequel) bool {
 	start := s.stretch.start
 	commands, size := s.here.Commands-start.Commands, s.here.Offset-start.Offset
-	if !rest.foreign || size > largestArg {
+	if !rest.foreign && s.here.Offset >= s.stretch.within || size > largestArg {
 		return false
 	}
-	signs := 0
+	signs, familiar := 0, int64(s.stretch.familiar)
 	for _, sign := range [...]bool{
-		s.shapes.empty() && commands > 1 || 2*int64(s.stretch.familiar) > min(commands, longChain),
-		commands > longChain && size > 2*s.largest,
+		s.shapes.empty() && commands > 1 || 2*familiar > min(commands, longChain),
+		size > 2*s.largest && (commands > longChain || commands > longChain/4 && familiar == commands),
 		size > vastChain,
 		rest.noise || rest.continues,
 		s.stretch.afterText,

@@ -30,6 +30,7 @@ func (s *scanner) crossHole() bool {
 	switch rest := s.examine(); {
 	case s.stretch.afterHole && s.insideValue(rest):
 		from, reasons = s.rejectStretch(), Damage|InsideValue
+		s.unsure = s.unsure || !rest.foreign
 	case rest.falsifies:
 		from, reasons = s.previous, Damage|FalseEnd
 		if from.Offset >= s.rescanned {
@@ -53,7 +54,17 @@ func (s *scanner) crossHole() bool {
 		s.fault.resume = resume
 	}
 	s.previous, s.stretch = s.here, stretch{start: s.here, afterHole: true, afterText: text}
+	// Where only a length is false, the true value and its line end precede the next command.
+	if found && resume < misfit && !s.followsValue(resume) {
+		s.stretch.within = misfit
+	}
 	return found
+}
+
+// followsValue reports whether a line ends at offset that is not an argument's header.
+func (s *scanner) followsValue(offset int64) bool {
+	before := s.before(offset, longestHeader)
+	return bytes.HasSuffix(before, crlf) && lineBefore(before, "$") == 0
 }
 
 // rejectStretch takes back the stretch that ends here, and returns its start.
@@ -75,7 +86,7 @@ func (s *scanner) beyond() Beyond {
 		b.Resume = b.End
 	}
 	switch dataEnd := b.End - b.Zeros; {
-	case b.Commands > 0:
+	case b.Commands > 0 || s.unsure:
 		b.Kind = Data
 	case dataEnd == f.at.Offset:
 		b.Kind = ZeroFill

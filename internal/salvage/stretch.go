@@ -40,6 +40,7 @@ type scanner struct {
 
 	fault  *fault // the first
 	hidden int64  // whole commands taken for the inside of a value
+	unsure bool   // some of those only since the file is damaged again inside that value
 	zeros  int64  // NULs that end the file
 	result Result
 }
@@ -48,8 +49,9 @@ type scanner struct {
 type stretch struct {
 	start     Place
 	afterHole bool
-	afterText bool // the hole is text between two entries, which could hardly hide a value's header
-	familiar  int  // how many of its first commands have a shape seen before
+	afterText bool  // the hole is text between two entries, which could hardly hide a value's header
+	within    int64 // the end of the argument in whose midst it begins, by that argument's length; or 0
+	familiar  int   // how many of its first commands have a shape seen before
 }
 
 func newScanner(ctx context.Context, t tape, options Options) *scanner {

@@ -1,0 +1,182 @@
+package repair_test
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+
+	"github.com/rdbkit/rdbkit/internal/disk"
+	"github.com/rdbkit/rdbkit/internal/disk/disktest"
+	"github.com/rdbkit/rdbkit/internal/fixture"
+	"github.com/rdbkit/rdbkit/repair"
+)
+
+func TestEveryStepMayFail(t *testing.T) {
+	a, d := fixture.A(), folderD(t)
+	two := d.with(files{manifest: listing(base1, incr1, incr2)})
+	for name, c := range map[string]struct {
+		before, changes files
+		options         repair.Options
+	}{
+		"cut":      {one(single, a[:94]), one(single, a[:77]), repair.Options{}},
+		"salvage":  {one(single, a[:65], a[77:]), one(single, a[:50], a[77:]), salvage},
+		"manifest": {d.with(files{manifest: nil}), d, repair.Options{}},
+		"join":     {two.with(files{incr1: a[:67], incr2: a[67:]}), files{incr1: a[:77], incr2: a[77:]}, repair.Options{}},
+		"truncate": {two.with(files{incr1: a[:94], incr2: a}), files{incr1: a[:77], manifest: d[manifest]}, truncate},
+	} {
+		after := c.before.with(c.changes)
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			disktest.Each(t, func(ctx context.Context, t *testing.T, fault *disktest.Fault) {
+				dir := c.before.write(t)
+				if _, err := run(ctx, dir, c.options); (err != nil) != (fault.Hit() != "") {
+					t.Errorf("the error is %v", err)
+				}
+				wantOldOrNew(t, dir, c.before, after, fault.Kill)
+				_, err := run(t.Context(), dir, c.options)
+				must(t, err)
+				wantFiles(t, dir, after)
+				must(t, undo(t.Context(), dir))
+				wantFiles(t, dir, c.before)
+			})
+		})
+	}
+}
+
+func TestEveryStepOfUndoMayFail(t *testing.T) {
+	t.Parallel()
+	a := fixture.A()
+	before := folderD(t).with(files{manifest: nil, incr1: a[:94]})
+	disktest.Each(t, func(ctx context.Context, t *testing.T, fault *disktest.Fault) {
+		dir := before.write(t)
+		mustRun(t, dir, repair.Options{}, repair.Applied)
+		after := read(t, dir)
+		if err := undo(ctx, dir); err != nil {
+			wantOldOrNew(t, dir, before, after, fault.Kill)
+			must(t, undo(t.Context(), dir))
+		}
+		wantFiles(t, dir, before)
+	})
+}
+
+func wantOldOrNew(t *testing.T, dir string, before, after files, killed bool) {
+	t.Helper()
+	found := read(t, dir)
+	for name := range found.with(before) {
+		leftOver := killed && strings.HasPrefix(filepath.Base(name), "temp-")
+		content, exists := found[name]
+		if !leftOver && (!exists || !bytes.Equal(content, before[name]) && !bytes.Equal(content, after[name])) {
+			t.Fatalf("%s is neither old nor new: %.200q", name, content)
+		}
+	}
+}
+
+func torn(t *testing.T) (dir, path string) {
+	dir = one(single, fixture.A()[:94], zeros(100)).write(t)
+	return dir, filepath.Join(dir, single)
+}
+
+func TestTailIsCutInPlace(t *testing.T) {
+	_, path := torn(t)
+	var steps []string
+	ctx := disk.WithHook(t.Context(), func(step, _ string) error {
+		steps = append(steps, step)
+		return nil
+	})
+	_, err := run(ctx, path, repair.Options{NoUndo: true})
+	if got := strings.Join(steps, " "); err != nil || got != "open truncate sync close" {
+		t.Errorf("steps: %s; %v", got, err)
+	}
+}
+
+func TestMaxLoss(t *testing.T) {
+	dir, _ := torn(t)
+	before := read(t, dir)
+	mustRun(t, dir, repair.Options{MaxLoss: new(int64(16))}, repair.OverLimit)
+	wantFiles(t, dir, before)
+	mustRun(t, dir, repair.Options{MaxLoss: new(int64(17))}, repair.Applied)
+	mustRun(t, t.TempDir(), repair.Options{MaxLoss: new(int64(0))}, repair.Sound)
+}
+
+func TestChangeBetweenPlanAndApply(t *testing.T) {
+	dir, path := torn(t)
+	plan, err := repair.Prepare(t.Context(), dir, repair.Options{})
+	must(t, err)
+	defer plan.Close()
+	info, err := os.Stat(path)
+	must(t, err)
+	changed := one(single, fixture.A(), zeros(90)) // of the same size, and given the same time
+	must(t, os.WriteFile(path, changed[single], 0o644))
+	must(t, os.Chtimes(path, info.ModTime(), info.ModTime()))
+	if err := plan.Apply(t.Context()); !errors.Is(err, repair.ErrChanged) {
+		t.Errorf("got %v", err)
+	}
+	wantFiles(t, dir, changed)
+}
+
+func TestFilesInUse(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux tells who has a file open")
+	}
+	dir, path := torn(t)
+	before := read(t, dir)
+	first, err := repair.Prepare(t.Context(), dir, repair.Options{})
+	must(t, err)
+	if _, err := run(t.Context(), path, repair.Options{}); !errors.Is(err, repair.ErrInUse) {
+		t.Errorf("a second repair: %v", err)
+	}
+	writer, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
+	must(t, err)
+	if err := first.Apply(t.Context()); !errors.Is(err, repair.ErrInUse) {
+		t.Errorf("with a writer: %v", err)
+	}
+	wantFiles(t, dir, before)
+	must(t, writer.Close())
+	mustRun(t, dir, repair.Options{}, repair.Applied)
+}
+
+func TestUndoRefusesAChangedFile(t *testing.T) {
+	dir, path := torn(t)
+	mustRun(t, dir, repair.Options{}, repair.Applied)
+	must(t, os.WriteFile(path, fixture.A(), 0o644))
+	if err := undo(t.Context(), dir); !errors.Is(err, repair.ErrChanged) {
+		t.Errorf("got %v", err)
+	}
+	wantFiles(t, dir, one(single, fixture.A()))
+}
+
+func TestRepairsAreUndoneInTurn(t *testing.T) {
+	a := fixture.A()
+	dir := files{"one.aof": a[:94], "two.aof": a[:60]}.write(t)
+	first, second := filepath.Join(dir, "one.aof"), filepath.Join(dir, "two.aof")
+	mustRun(t, first, repair.Options{}, repair.Applied)
+	mustRun(t, first, repair.Options{Drop: []repair.Position{{File: first, Offset: 50}}}, repair.Applied)
+	mustRun(t, second, repair.Options{}, repair.Applied)
+	for _, size := range []int{77, 94} {
+		must(t, undo(t.Context(), first))
+		wantFiles(t, dir, files{"one.aof": a[:size], "two.aof": a[:50]})
+	}
+	if undo(t.Context(), first) == nil {
+		t.Error("a third undo succeeded")
+	}
+}
+
+func TestOutputLeavesTheInput(t *testing.T) {
+	before := folderD(t).with(files{manifest: nil, incr1: join(fixture.A(), zeros(9))})
+	dir, out := before.write(t), t.TempDir()
+	options := repair.Options{Output: filepath.Join(out, "appendonlydir")}
+	mustRun(t, dir, options, repair.Applied)
+	wantFiles(t, dir, before)
+	wantFiles(t, out, folderD(t))
+	for _, options.Output = range []string{options.Output, filepath.Join(dir, "appendonlydir")} {
+		if _, err := run(t.Context(), dir, options); err == nil {
+			t.Errorf("%s was replaced", options.Output)
+		}
+	}
+	wantFiles(t, dir, before)
+}
