@@ -73,7 +73,7 @@ func beginsEntry(data []byte) bool {
 	}
 	dollar := bytes.IndexByte(data[:min(len(data), 6)], '$')
 	name, _, _ := parseArgument(data[max(dollar, 0):])
-	return dollar >= len("*1\r\n") && command.Lookup(name) != nil
+	return dollar >= len("*1\r\n") && bytes.IndexByte(data[1:dollar], '*') < 0 && command.Lookup(name) != nil
 }
 
 // isFill reports whether data begins with what a disk leaves, as against the padding of a value.
@@ -96,7 +96,7 @@ func isFill(data []byte) bool {
 func (s *scanner) insideValue(rest sequel) bool {
 	start := s.stretch.start
 	commands, size := s.here.Commands-start.Commands, s.here.Offset-start.Offset
-	if !rest.foreign && s.here.Offset >= s.stretch.within || size > largestArg {
+	if !rest.foreign && s.here.Offset > s.stretch.within || size > largestArg {
 		return false
 	}
 	signs, familiar := 0, int64(s.stretch.familiar)

@@ -2,6 +2,8 @@ package salvage
 
 import (
 	"bytes"
+	"errors"
+	"io"
 	"slices"
 	"strings"
 	"testing"
@@ -66,29 +68,32 @@ func TestSalvage(t *testing.T) {
 	head, tail, hole := aof("SELECT 0", "SET a 1"), aof("SET c 3", "SET d 4"), zeros(40)
 	stored := aof("SET ghost 1", "FLUSHALL")
 	for name, c := range map[string]struct{ damaged, want []byte }{
-		"sound":                       {join(head, tail), nil},
-		"hole":                        {join(head, hole, tail), nil},
-		"two holes":                   {join(head, hole, tail[:27], hole, tail[27:]), nil},
-		"text between commands":       {join(head, []byte("a line of text\r\n"), tail), nil},
-		"blank line":                  {join(head, crlf, tail), nil},
-		"hole, then torn":             {join(head, hole, tail, tail[:9]), nil},
-		"hole, then text at the end":  {join(head, hole, tail, []byte("oops")), nil},
-		"hole takes MULTI":            {join(head, hole, aof("SET t 1", "EXEC"), tail), nil},
-		"hole takes EXEC":             {join(head, aof("MULTI", "SET t 1"), hole, tail), nil},
-		"hole in a transaction":       {join(head, aof("MULTI", "SET t 1"), hole, aof("SET t 2", "EXEC"), tail), nil},
-		"two holes in a transaction":  {join(head, aof("MULTI", "SET t 1"), hole, aof("SET t 2"), hole, aof("EXEC"), tail), nil},
-		"value of commands":           {join(head, hole, stored, crlf, tail), nil},
-		"value with text":             {join(head, hole, []byte("xx"), stored, []byte("yy"), stored, []byte("zzz\r\n"), tail), nil},
-		"value padded with NULs":      {join(head, hole, stored, zeros(30), crlf, tail), nil},
-		"value with more arguments":   {join(head, hole, stored, []byte("\r\n$1\r\nf\r\n"), tail), nil},
-		"value of many commands":      {join(head, hole, bytes.Repeat(stored, 20_000), crlf, tail), nil},
-		"seamless FLUSHALL":           {join(head, hole, aof("FLUSHALL"), tail), nil},
-		"seamless, with its header":   {join(head, hole, resp("SET", "k", string(stored[:len(stored)-2]))[10:], tail), nil},
-		"length swallows a command":   {join(head, []byte("*3\r\n$3\r\nSET\r\n$1\r\nb\r\n$32\r\n2\r\n"), tail), nil},
-		"key's length meets a header": {join(head, []byte("*3\r\n$3\r\nSET\r\n$35\r\nb\r\n$1\r\n2\r\n"), tail), nil},
-		"count too low":               {join(head, []byte("*2\r\n$3\r\nSET\r\n$1\r\nb\r\n$1\r\n2\r\n"), tail), nil},
-		"line end overwritten":        {join(head, []byte("*3\r\n$3\r\nSET\r\n$1\r\nb\r\n$1\r\n???"), tail), nil},
-		"timestamp after a hole":      {join(head, hole, aof("#TS:1700000000"), tail), join(head, aof("#TS:1700000000"), tail)},
+		"sound":                            {join(head, tail), nil},
+		"hole":                             {join(head, hole, tail), nil},
+		"two holes":                        {join(head, hole, tail[:27], hole, tail[27:]), nil},
+		"text between commands":            {join(head, []byte("a line of text\r\n"), tail), nil},
+		"blank line":                       {join(head, crlf, tail), nil},
+		"hole, then torn":                  {join(head, hole, tail, tail[:9]), nil},
+		"hole, then text at the end":       {join(head, hole, tail, []byte("oops")), nil},
+		"hole takes MULTI":                 {join(head, hole, aof("SET t 1", "EXEC"), tail), nil},
+		"hole takes EXEC":                  {join(head, aof("MULTI", "SET t 1"), hole, tail), nil},
+		"hole in a transaction":            {join(head, aof("MULTI", "SET t 1"), hole, aof("SET t 2", "EXEC"), tail), nil},
+		"two holes in a transaction":       {join(head, aof("MULTI", "SET t 1"), hole, aof("SET t 2"), hole, aof("EXEC"), tail), nil},
+		"value of commands":                {join(head, hole, stored, crlf, tail), nil},
+		"value with text":                  {join(head, hole, []byte("xx"), stored, []byte("yy"), stored, []byte("zzz\r\n"), tail), nil},
+		"value padded with NULs":           {join(head, hole, stored, zeros(30), crlf, tail), nil},
+		"value with more arguments":        {join(head, hole, stored, []byte("\r\n$1\r\nf\r\n"), tail), nil},
+		"value of many commands":           {join(head, hole, bytes.Repeat(stored, 20_000), crlf, tail), nil},
+		"zeros from the end of a value":    {join(head, resp("SET", "k", string(stored))[:len(stored)+25], hole, tail), nil},
+		"cut out of a value":               {join(head, resp("SET", "k", string(stored))[:60], tail), nil},
+		"one byte between stored commands": {join(head, hole, stored, []byte("p"), stored, crlf, tail), nil},
+		"seamless FLUSHALL":                {join(head, hole, aof("FLUSHALL"), tail), nil},
+		"seamless, with its header":        {join(head, hole, resp("SET", "k", string(stored[:len(stored)-2]))[10:], tail), nil},
+		"length swallows a command":        {join(head, []byte("*3\r\n$3\r\nSET\r\n$1\r\nb\r\n$32\r\n2\r\n"), tail), nil},
+		"key's length meets a header":      {join(head, []byte("*3\r\n$3\r\nSET\r\n$35\r\nb\r\n$1\r\n2\r\n"), tail), nil},
+		"count too low":                    {join(head, []byte("*2\r\n$3\r\nSET\r\n$1\r\nb\r\n$1\r\n2\r\n"), tail), nil},
+		"line end overwritten":             {join(head, []byte("*3\r\n$3\r\nSET\r\n$1\r\nb\r\n$1\r\n???"), tail), nil},
+		"timestamp after a hole":           {join(head, hole, aof("#TS:1700000000"), tail), join(head, aof("#TS:1700000000"), tail)},
 		"SELECT in a lost transaction": {
 			join(head, aof("MULTI", "SELECT 3", "SET t 1"), hole, aof("EXEC"), tail), join(head, aof("SELECT 3"), tail),
 		},
@@ -112,5 +117,51 @@ func TestSalvage(t *testing.T) {
 		if got, _ := salvaged(t, c.damaged); !bytes.Equal(got, c.want) {
 			t.Errorf("%s: kept %.300q", name, got)
 		}
+	}
+}
+
+// Each of these takes hours if a search goes over the same bytes again and again.
+func TestHostileInputTakesLinearWork(t *testing.T) {
+	const size = 2 << 20
+	nested := "*999999\r\n$3\r\nDEL"
+	for name, unit := range map[string]string{
+		"nested counts":          "$16\r\n" + nested + "\r\n",
+		"with sound commands":    "$38\r\n" + string(aof("DEL ab")) + nested + "\r\n",
+		"far lengths":            "*2\r\n$3\r\nDEL\r\n$1000000\r\n",
+		"lengths that meet ends": "$1000000\r\n",
+		"holes":                  string(aof("DEL a")) + "\x00",
+		"open transactions":      string(aof("MULTI", "SELECT 0", "DEL a")),
+		"line feeds":             "\n$",
+	} {
+		data := []byte("?" + strings.Repeat(unit, size/len(unit)))
+		s := newScanner(t.Context(), tapeOf(bytes.NewReader(data), 0, int64(len(data)), nil), Options{})
+		for s.readStretch() && s.crossHole() {
+		}
+		if s.finish(); s.wasted > 4<<20+4*size || len(s.losses) > MostLosses || s.here.Offset != int64(len(data)) {
+			t.Errorf("%s: %d steps wasted, %d losses listed, ended at %d", name, s.wasted, len(s.losses), s.here.Offset)
+		}
+	}
+}
+
+func TestCommandsOutOfReach(t *testing.T) {
+	giant, tail := resp("SET", "k", strings.Repeat("v", reach+1000)), aof("SET c 3")
+	if got, _ := salvaged(t, join(zeros(9), giant, tail, zeros(9))); !bytes.Equal(got, join(giant, tail)) {
+		t.Errorf("after a hole: %d bytes are kept", len(got))
+	}
+	many := bytes.Repeat(tail, 400_000)
+	for _, length := range []string{"10000000", "10000004", "999999999999"} {
+		if got, _ := salvaged(t, join([]byte("*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$"+length+"\r\nv\r\n"), many)); !bytes.Equal(got, many) {
+			t.Errorf("after a length of %s: %d bytes are kept", length, len(got))
+		}
+	}
+}
+
+func TestReadErrorIsNotDamage(t *testing.T) {
+	broken := io.MultiReader(bytes.NewReader(join(zeros(9), fixture.A())), iotest.ErrReader(io.ErrClosedPipe))
+	if _, err := Look(t.Context(), window.New(broken, window.UnknownSize)); !errors.Is(err, io.ErrClosedPipe) {
+		t.Errorf("got %v", err)
+	}
+	if _, err := Scan(t.Context(), bytes.NewReader(fixture.A()), 200, Options{}); err == nil {
+		t.Error("a file that shrank is taken for damaged")
 	}
 }
