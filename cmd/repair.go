@@ -16,9 +16,9 @@ import (
 )
 
 type repairFlags struct {
-	yes, dryRun, truncate, salvage, undo bool
-	format                               string
-	options                              repair.Options
+	yes, truncate, salvage, undo bool
+	format                       string
+	options                      repair.Options
 }
 
 func (a *app) newRepair() *cobra.Command {
@@ -50,7 +50,7 @@ Each repair saves a record in rdbkit-undo beside the files, for --undo.
 	}
 	flags, o := command.Flags(), &f.options
 	flags.BoolVarP(&f.yes, "yes", "y", false, "apply the plan without asking")
-	flags.BoolVarP(&f.dryRun, "dry-run", "n", false, "show the plan, and change nothing")
+	flags.BoolVarP(&o.DryRun, "dry-run", "n", false, "show the plan, and change nothing")
 	parsedVar(flags, &o.MaxLoss, "max-loss", "SIZE", "refuse to remove more bytes than this, not counting NULs that end a file", func(text string) (*int64, error) {
 		size, err := units.ParseSize(text)
 		return &size, err
@@ -113,7 +113,7 @@ func (a *app) repair(command *cobra.Command, path string, f *repairFlags) error 
 	}
 	defer plan.Close()
 
-	wanted := plan.Status == repair.Planned && !f.dryRun
+	wanted := plan.Status == repair.Planned && !f.options.DryRun
 	asks := wanted && !f.yes && f.options.Output == ""
 	if f.format == formatText {
 		a.term.RepairPlan(plan)

@@ -143,6 +143,7 @@ func logShapes(t *testing.T) []shape {
 		{name: "LF turned to CRLF in a log with a preamble", damaged: log(toCRLF(join(r, a[:94]))), repaired: log(r, a[:77])},
 		{name: "changed byte in a preamble, and a torn tail", damaged: log(overwritten(r, 9000, []byte{^r[9000]}), a[:94]), repaired: log(r, a[:77])},
 		{name: "unknown command", damaged: log(a, aof("SXT d 4")), finding: "unknown_command", says: []string{"unknown_command"}},
+		{name: "a whole log of NULs", damaged: log(zeros(2 << 20)), says: []string{"backup"}},
 		{name: "no command at all", damaged: log([]byte("*** this is not a log ***\n"))},
 	}
 }

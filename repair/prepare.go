@@ -8,6 +8,7 @@ import (
 	"github.com/rdbkit/rdbkit/internal/check"
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/inuse"
 	"github.com/rdbkit/rdbkit/internal/mend"
 )
 
@@ -26,7 +27,7 @@ func (p *Plan) Apply(ctx context.Context) error {
 	case p.Status != Planned:
 		return errors.New(p.Reason)
 	case p.job == nil:
-		return errors.New("the plan is closed")
+		return errors.New("the plan is closed, or is a dry run")
 	}
 	defer p.Close()
 	return p.job.apply(ctx, p)
@@ -68,6 +69,9 @@ func Prepare(ctx context.Context, path string, options Options) (*Plan, error) {
 		plan.Close()
 		return nil, err
 	}
+	if options.DryRun {
+		plan.Close()
+	}
 	return plan, nil
 }
 
@@ -97,6 +101,11 @@ func (j *mending) prepare(ctx context.Context, plan *Plan, wanted mend.Options) 
 		plan.Reason = fmt.Sprintf("the repair would remove %d bytes, and the limit is %d", plan.BytesLost, *limit)
 	case j.options.Output != "":
 		plan.Status = Planned
+	case j.options.DryRun:
+		plan.Status = Planned
+		if err := inuse.Check(j.set.Paths()); err != nil {
+			plan.Warnings = append(plan.Warnings, err.Error())
+		}
 	default:
 		plan.Status = Planned
 		return j.claim(ctx)

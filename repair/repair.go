@@ -29,6 +29,7 @@ type Options struct {
 	Output  string // write the result to this new file or folder, and leave the input as it is
 	UndoDir string // where undo records are; by default rdbkit-undo beside the files
 	NoUndo  bool   // save no record
+	DryRun  bool   // only plan: lock nothing, and make a warning of files in use; the plan cannot be applied
 
 	AllowCommands []string  // names that are not to count as unknown
 	Stdin         io.Reader // what the path "-" reads; by default os.Stdin

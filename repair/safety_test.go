@@ -135,6 +135,10 @@ func TestFilesInUse(t *testing.T) {
 	if err := first.Apply(t.Context()); !errors.Is(err, repair.ErrInUse) {
 		t.Errorf("with a writer: %v", err)
 	}
+	plan, err := run(t.Context(), dir, repair.Options{DryRun: true})
+	if err == nil || plan.Status != repair.Planned || len(plan.Warnings) != 1 {
+		t.Errorf("a dry run, applied: %+v, %v", plan, err)
+	}
 	wantFiles(t, dir, before)
 	must(t, writer.Close())
 	mustRun(t, dir, repair.Options{}, repair.Applied)

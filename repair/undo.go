@@ -25,7 +25,7 @@ type undoing struct {
 }
 
 // PrepareUndo works out the reversal of the last repair of path, and changes
-// nothing. Of the options it takes only UndoDir.
+// nothing. Of the options it takes only UndoDir and DryRun.
 func PrepareUndo(ctx context.Context, path string, options Options) (*Plan, error) {
 	j := new(undoing)
 	if err := j.find(ctx, path, options.UndoDir); err != nil {
@@ -40,8 +40,10 @@ func PrepareUndo(ctx context.Context, path string, options Options) (*Plan, erro
 	j.paths = append(j.paths, record.Paths()...)
 	plan.job, plan.Status, plan.Undo = j, Planned, record.Path
 	err := j.prepare(ctx, plan)
-	if err != nil {
+	if err != nil || options.DryRun {
 		plan.Close()
+	}
+	if err != nil {
 		return nil, err
 	}
 	return plan, nil

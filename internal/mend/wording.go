@@ -13,7 +13,9 @@ const blindSpots = "salvage cannot know what the lost commands did: a lost DEL b
 // tornAtStart reports whether a first file with no whole command is what a crash in
 // its first write leaves, as against a file that has been destroyed.
 func tornAtStart(l *log, files int) bool {
-	return files == 1 && (l.Beyond.Kind != salvage.Garbage || l.Dropped > 0)
+	const firstWrite = 1 << 20
+	b := l.Beyond
+	return files == 1 && b.Zeros <= firstWrite && (b.Kind != salvage.Garbage || l.Dropped > 0)
 }
 
 func question(file string, l *log) string {
