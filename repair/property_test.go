@@ -74,7 +74,7 @@ func TestEveryCutOfALog(t *testing.T) {
 		for i := 0; len(want)+len(whole[i]) <= size; i++ {
 			want = append(want, whole[i]...)
 		}
-		for _, padding := range []int{0, 1, 2000} {
+		for _, padding := range []int{0, 3, 2000} {
 			options := repair.Options{Stdin: bytes.NewReader(join(log[:size], zeros(padding))), Output: "unused"}
 			plan, err := repair.Prepare(t.Context(), "-", options)
 			must(t, err)

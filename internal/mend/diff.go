@@ -42,7 +42,7 @@ func diff(name string, f *File) (string, error) {
 		shift += int64(len(e.Insert)) - e.Remove
 		return err
 	})
-	if err == errLong {
+	if errors.Is(err, errLong) {
 		return "", nil
 	}
 	return text, err

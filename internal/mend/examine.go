@@ -3,6 +3,7 @@ package mend
 import (
 	"bytes"
 	"io"
+	"slices"
 
 	"github.com/rdbkit/rdbkit/internal/audit"
 	"github.com/rdbkit/rdbkit/internal/correct"
@@ -176,7 +177,7 @@ func (p *Planner) examineLog(t *part, start int64, strict bool) error {
 		return err
 	}
 	restored := *t
-	restored.corrected, restored.steps = nil, append(t.steps, step)
+	restored.corrected, restored.steps = nil, slices.Concat(t.steps, []Step{step})
 	if err := p.restore(&restored, edits); err != nil {
 		return err
 	}

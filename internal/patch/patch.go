@@ -59,8 +59,9 @@ func (l *List) Add(e Edit) {
 	head := binary.AppendUvarint(l.scratch[:0], uint64(e.Offset-l.end))
 	head = binary.AppendUvarint(head, uint64(e.Remove))
 	head = binary.AppendUvarint(head, uint64(len(e.Insert)))
-	l.scratch = append(head, e.Insert...)
-	_, l.err = l.encoded.Write(l.scratch)
+	head = append(head, e.Insert...)
+	_, l.err = l.encoded.Write(head)
+	l.scratch = head
 	if l.count == 0 {
 		l.first = e.Offset
 	}

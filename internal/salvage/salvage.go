@@ -39,8 +39,8 @@ type Beyond struct {
 func Look(ctx context.Context, w *window.Reader) (Beyond, error) {
 	w.StopSum()
 	s := newScanner(ctx, tape{w: w}, Options{})
-	for more := s.crossHole(); more; {
-		more = s.readStretch() && s.crossHole()
+	if s.crossHole() {
+		s.run()
 	}
 	return s.beyond(), s.err
 }
@@ -91,9 +91,7 @@ type Result struct {
 // Scan reads the entries of a file of the given size.
 func Scan(ctx context.Context, file io.ReaderAt, size int64, options Options) (*Result, error) {
 	s := newScanner(ctx, tapeOf(file, options.Start, size, options.Watch), options)
-	for more := true; more; {
-		more = s.readStretch() && s.crossHole()
-	}
+	s.run()
 	result := s.finish()
 	if s.err != nil {
 		return nil, s.err

@@ -135,8 +135,7 @@ func TestHostileInputTakesLinearWork(t *testing.T) {
 	} {
 		data := []byte("?" + strings.Repeat(unit, size/len(unit)))
 		s := newScanner(t.Context(), tapeOf(bytes.NewReader(data), 0, int64(len(data)), nil), Options{})
-		for s.readStretch() && s.crossHole() {
-		}
+		s.run()
 		if s.finish(); s.wasted > 4<<20+4*size || len(s.losses) > MostLosses || s.here.Offset != int64(len(data)) {
 			t.Errorf("%s: %d steps wasted, %d losses listed, ended at %d", name, s.wasted, len(s.losses), s.here.Offset)
 		}

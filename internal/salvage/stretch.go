@@ -63,6 +63,13 @@ func newScanner(ctx context.Context, t tape, options Options) *scanner {
 	return s
 }
 
+// run reads stretches and crosses holes to the end of the input.
+func (s *scanner) run() {
+	for more := true; more; {
+		more = s.readStretch() && s.crossHole()
+	}
+}
+
 // readStretch reads entries up to a fault, and reports whether there is one.
 func (s *scanner) readStretch() bool {
 	for {
@@ -93,7 +100,9 @@ func (s *scanner) readOutlined() bool {
 	// The chunk grows with the stretch, which bounds the work lost on a false entry.
 	data := s.at(start, int(size))
 	data = data[:min(int64(len(data)), size+2*(start-s.stretch.start.Offset))]
-	for s.open(s.strict, data); s.readEntry(s.strict, 0); {
+	s.open(s.strict, data)
+	for more := true; more; {
+		more = s.readEntry(s.strict, 0)
 	}
 	if s.here.Offset > start {
 		return true
