@@ -1,5 +1,139 @@
 package cmd
 
-import "github.com/spf13/cobra"
+import (
+	"errors"
+	"slices"
 
-func (a *app) newVerify() *cobra.Command { return nil }
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/units"
+	"github.com/rdbkit/rdbkit/internal/verify"
+)
+
+type verifyFlags struct {
+	options        verify.Options
+	format, output string
+}
+
+func (a *app) newVerify() *cobra.Command {
+	var f verifyFlags
+	command := &cobra.Command{
+		Use:   "verify PATH...",
+		Short: "Check backups, rebuild their datasets, and hold them against a policy",
+		Long: `Verify checks each backup, rebuilds the dataset that a server would load from it,
+and counts the keys by database. Rules say what else it must meet; they count only
+the keys that have not expired. Give --min-keys and --max-age at least, since an
+empty or old backup is still a sound one.
+
+` + exitCodeHelp,
+		Example: `  rdbkit verify backup.tar.zst --min-keys 1000 --max-age 26h --for redis-7.4
+  rdbkit verify dump.rdb --digest --now "$(date +%s)"    # as DEBUG DIGEST on a live server
+  rdbkit verify today.rdb --baseline yesterday.json --max-shrink 10% --checksums SHA256SUMS
+  rdbkit verify shard*.rdb --format prometheus -o /var/lib/node_exporter/rdbkit.prom`,
+		Args: positional("PATH..."),
+		RunE: func(command *cobra.Command, paths []string) error { return a.verify(command, paths, &f) },
+	}
+	flags := command.Flags()
+	datasetFlags(command, &f.options.Read, "the server that must load it, and whose digest is meant (default: the one that wrote it)")
+	flags.BoolVar(&f.options.Digest, "digest", false, "compute what DEBUG DIGEST answers on a server that holds the dataset")
+	timeVar(flags, &f.options.Read.Now, "now", "take this as the present, and leave what has expired by then out of the keys and the digest")
+	policyFlags(flags, &f.options.Policy)
+	formatVar(command, &f.format, formatJUnit, formatPrometheus)
+	flags.StringVarP(&f.output, "output", "o", "-", "write the report to `FILE`, whole or not at all")
+	typedOnly(flags, "output")
+	return command
+}
+
+func policyFlags(flags *pflag.FlagSet, policy *verify.Policy) {
+	parsedVar(flags, &policy.MinKeys, "min-keys", "N", "fail with fewer live keys", optional(verify.ParseCount))
+	flags.StringArrayVar(&policy.ExpectKeys, "expect-key", nil, "fail unless this `KEY` is live in some database; can be repeated")
+	parsedVar(flags, &policy.ExpectDigest, "expect-digest", "DIGEST", "fail unless the dataset has this digest", verify.ParseDigest)
+	parsedVar(flags, &policy.MaxAge, "max-age", "DURATION", "fail if the time recorded in the data is longer ago", optional(units.ParseDuration))
+	parsedVar(flags, &policy.Checksums, "checksums", "FILE", "fail unless this list of sha1sum or sha256sum names the files and matches them", parsePath)
+	parsedVar(flags, &policy.Baseline, "baseline", "PATH", "an earlier JSON report or backup, for --max-shrink", parsePath)
+	parsedVar(flags, &policy.MaxShrink, "max-shrink", "PERCENT", "fail if the live keys fall further below the baseline's, such as 10%", verify.ParsePercent)
+	flags.BoolVar(&policy.Strict, "strict", false, "fail on a warning")
+}
+
+// optional lets a flag's zero differ from its absence.
+func optional[T any](parse func(string) (T, error)) func(string) (*T, error) {
+	return func(text string) (*T, error) {
+		value, err := parse(text)
+		return &value, err
+	}
+}
+
+// parsePath keeps a shell variable that is not set from switching a rule off.
+func parsePath(text string) (string, error) {
+	if text == "" {
+		return "", errors.New("the path is empty")
+	}
+	return text, nil
+}
+
+func checkVerifyUsage(flags *pflag.FlagSet, paths []string, policy verify.Policy) error {
+	fromStdin := slices.DeleteFunc(append([]string{policy.Baseline}, paths...), func(path string) bool { return path != "-" })
+	switch {
+	case flags.Changed("max-shrink") && !flags.Changed("baseline"):
+		return usagef("--max-shrink needs --baseline, an earlier JSON report or backup")
+	case flags.Changed("baseline") && !flags.Changed("max-shrink"):
+		return usagef("--baseline needs --max-shrink, such as --max-shrink 10%%")
+	case len(fromStdin) > 1:
+		return usagef("standard input can be read only once")
+	case policy.Checksums == "-":
+		return usagef("--checksums takes a file; for a pipe write /dev/stdin or <(COMMAND)")
+	}
+	return nil
+}
+
+func (a *app) verify(command *cobra.Command, paths []string, f *verifyFlags) error {
+	if err := checkVerifyUsage(command.Flags(), paths, f.options.Policy); err != nil {
+		return err
+	}
+	if !command.Flags().Changed("format") {
+		f.format = reportFormatOfName(f.output)
+	}
+	ctx, code := command.Context(), exitOK
+	f.options.Read = a.complete(f.options.Read)
+	verifier := verify.New(ctx, f.options)
+	var reports []*verify.Report
+	var steps []step
+	for _, path := range paths {
+		report := verifier.Path(ctx, path)
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		steps = append(steps, addNextSteps(report)...)
+		reports, code = append(reports, report), code.worse(verifyExit(report.Status))
+	}
+	if err := a.deliver(ctx, reports, f); err != nil {
+		a.term.Error(err.Error())
+		code = code.worse(exitCannotRun)
+	}
+	if f.format == formatText || f.toFile() {
+		for _, step := range steps {
+			a.term.Hint(step.text, step.commands...)
+		}
+	}
+	return code.orNil()
+}
+
+func addNextSteps(report *verify.Report) []step {
+	if report.Check == nil {
+		return nil
+	}
+	steps := nextSteps(report.Check)
+	for _, step := range steps {
+		report.Next = append(report.Next, step.commands...)
+	}
+	return steps
+}
+
+func verifyExit(status damage.Status) exitCode {
+	if status == verify.StatusFailed {
+		return exitFailed
+	}
+	return exitCodes[status]
+}

@@ -49,6 +49,7 @@ type File struct {
 	AOFRules bool
 
 	set     *Set
+	outer   *File                         // the compressed file or the archive around it, or nil
 	random  io.ReaderAt                   // nil unless any offset is cheap to reach
 	stream  func() (io.ReadCloser, error) // used if random is nil
 	pipe    *pipe                         // that it comes from, or nil
@@ -97,6 +98,9 @@ func (f *File) ReaderAt() (*io.SectionReader, error) {
 // rewrite has deleted it since.
 func (f *File) Live() io.ReaderAt { return f.random }
 
+// Outer returns the compressed file or the archive that f lies in, or nil.
+func (f *File) Outer() *File { return f.outer }
+
 // readHead reads enough to classify the file. With an error it may still have read some.
 func (f *File) readHead() error {
 	if f.peek != nil {
@@ -125,6 +129,6 @@ func (f *File) readHead() error {
 func (f *File) inner(name, base string, size int64) *File {
 	return &File{
 		Name: name, Base: base, Size: size, ModTime: f.ModTime,
-		set: f.set, pipe: f.pipe, stored: f.stored, layers: f.layers + 1,
+		set: f.set, outer: f, pipe: f.pipe, stored: f.stored, layers: f.layers + 1,
 	}
 }

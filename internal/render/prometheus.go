@@ -1,0 +1,96 @@
+package render
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/verify"
+)
+
+// gauges are the metrics in the order of the output. A name begins with gaugePrefix.
+var gauges = []struct{ name, help string }{
+	{"success", "1 if the backup is sound and meets every rule."},
+	{"status", "1 for the verdict on the backup, and 0 for the others."},
+	{"timestamp_seconds", "When the backup was verified."},
+	{"duration_seconds", "How long that took."},
+	{"warnings", "Warnings in the report."},
+	{"data_timestamp_seconds", "When the data was written, by its ctime or last AOF timestamp, or else by its file."},
+	{"keys", "Keys in the backup."},
+	{"live_keys", "Keys that a server started now would hold."},
+	{"db_live_keys", "The same for one database."},
+	{"rule_success", "1 if the rule holds, and 0 if it fails or could not be judged."},
+}
+
+const gaugePrefix = "rdbkit_verify_"
+
+// An exposition gathers samples by metric, since the format wants each in one block.
+type exposition struct {
+	lines  map[string][]string
+	series map[string]bool
+	path   string
+}
+
+// Prometheus writes the text that node_exporter's textfile collector reads.
+func (t *Terminal) Prometheus(reports []*verify.Report) {
+	e := &exposition{lines: map[string][]string{}, series: map[string]bool{}}
+	for _, report := range reports {
+		e.addReport(report)
+	}
+	for _, gauge := range gauges {
+		if lines := e.lines[gauge.name]; lines != nil {
+			t.Printf("# HELP %[1]s %[2]s\n# TYPE %[1]s gauge\n%[3]s", gaugePrefix+gauge.name, gauge.help, strings.Join(lines, ""))
+		}
+	}
+}
+
+func (e *exposition) addReport(report *verify.Report) {
+	e.path = label("path", report.Path)
+	e.add("success", oneIf(report.Status == damage.StatusOK))
+	for _, status := range verify.Statuses {
+		e.add("status", oneIf(report.Status == status), label("status", string(status)))
+	}
+	e.add("timestamp_seconds", float64(report.VerifiedAt))
+	e.add("duration_seconds", float64(report.Duration.Milliseconds())/1000)
+	e.add("warnings", float64(len(report.With(damage.SeverityWarning))))
+	if c := report.Contents; c != nil {
+		if c.TimeSource != "" {
+			e.add("data_timestamp_seconds", float64(c.DataTime))
+		}
+		e.add("keys", float64(c.Keys))
+		e.add("live_keys", float64(c.LiveKeys))
+		for _, db := range c.Databases {
+			e.add("db_live_keys", float64(db.LiveKeys), label("db", strconv.Itoa(db.DB)))
+		}
+	}
+	for _, rule := range report.Rules {
+		labels := []string{label("rule", rule.Name)}
+		if rule.Name == "expect-key" { // the other subjects come and go, and a series should not
+			labels = append(labels, label("key", string(rule.Subject)))
+		}
+		e.add("rule_success", oneIf(rule.Result == verify.Passed), labels...)
+	}
+}
+
+// add keeps the first sample of a series: the collector refuses one that comes twice.
+func (e *exposition) add(name string, value float64, labels ...string) {
+	series := gaugePrefix + name + "{" + strings.Join(append([]string{e.path}, labels...), ",") + "}"
+	if !e.series[series] {
+		e.series[series] = true
+		e.lines[name] = append(e.lines[name], series+" "+strconv.FormatFloat(value, 'f', -1, 64)+"\n")
+	}
+}
+
+var labelEscapes = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
+
+// label spells a value as Key does, which gives valid UTF-8 on one line and keeps different values apart.
+func label(name, value string) string {
+	return name + `="` + labelEscapes.Replace(Key([]byte(value))) + `"`
+}
+
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
+}
