@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"sort"
 	"strings"
@@ -95,6 +96,15 @@ func steps(t *testing.T, path string) (ends []int64, commands []string) {
 	}
 }
 
+func checkDiffIsEmpty(t *testing.T, s server.Server, seed uint64, path string) {
+	t.Helper()
+	dump := fixture.Write(t, "dump.rdb", dumpOf(t, open(t, onDisk(t, path), Options{Server: s}), s))
+	if output, err := exec.Command(servertest.Binary(t), "diff", "--for", s.String(), path, dump).CombinedOutput(); err != nil {
+		t.Fatalf("seed %d: the AOF differs from its RDB: %v\n%.1500s", seed, err, output)
+	}
+}
+
+// firstSeed lets a failure be run again, and a long run try other seeds.
 func firstSeed() uint64 {
 	var seed uint64
 	_, _ = fmt.Sscan(os.Getenv("RDBKIT_SEED"), &seed)
@@ -118,6 +128,7 @@ func TestServersWorkloads(t *testing.T) {
 					in.Stop()
 					judge(t, s, seed, path, Options{}, 0)
 					judge(t, s, seed, path, Options{StreamAbove: 1}, 0)
+					checkDiffIsEmpty(t, s, seed, path)
 					in.Close()
 				}
 			})

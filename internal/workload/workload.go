@@ -169,6 +169,10 @@ func (g *Generator) expand(r *rule) [][]string {
 			command[0] = strings.ToLower(command[0])
 		}
 	}
+	if at := slices.IndexFunc(g.step, func(command []string) bool { return strings.EqualFold(command[0], "SORT") }); at >= 0 {
+		// Before Redis 8, SORT fails if an earlier command left errno at ERANGE. Reading a score clears it.
+		g.step = slices.Insert(g.step, at, []string{"ZINCRBY", "sorts", "1", "count"})
+	}
 	return g.step
 }
 
