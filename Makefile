@@ -7,6 +7,7 @@ export CGO_ENABLED := 0
 VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null || \
 	git log -1 --format="v0.0.0-$$(git rev-list --count HEAD 2>/dev/null).g%h" 2>/dev/null || echo v0.0.0)
 STAMP := -X github.com/rdbkit/rdbkit/cmd.version=$(VERSION)
+PACKAGES ?= ./...
 FUZZTIME ?= 30s
 PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64 windows-amd64 windows-arm64
 NFPM ?= go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.45.2
@@ -17,14 +18,14 @@ rdbkit:
 	go build -ldflags '$(STAMP)' -o $@ .
 
 test:
-	go test $(TESTFLAGS) ./...
+	go test $(TESTFLAGS) $(PACKAGES)
 
 # The servers are not among the inputs that go test caches results by.
 test-servers:
-	go test -tags servers -run '^TestServers' -count 1 -timeout 60m $(TESTFLAGS) ./...
+	go test -tags servers -run '^TestServers' -count 1 -timeout 60m $(TESTFLAGS) $(PACKAGES)
 
 test-race:
-	CGO_ENABLED=1 go test -race -timeout 60m $(TESTFLAGS) ./...
+	CGO_ENABLED=1 go test -race -timeout 60m $(TESTFLAGS) $(PACKAGES)
 
 test-alerts:
 	go test -tags promtool -run '^TestAlerts' -count 1 $(TESTFLAGS) ./cmd/manual
@@ -34,7 +35,7 @@ lint:
 
 # go test fuzzes one target at a time.
 fuzz:
-	@set -e; for package in $$(go list ./...); do \
+	@set -e; for package in $$(go list $(PACKAGES)); do \
 		for target in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
 			echo "$$package $$target"; \
 			go test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) $$package; \

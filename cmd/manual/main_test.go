@@ -1,10 +1,23 @@
 package main
 
 import (
+	"bytes"
 	"os"
 	"path/filepath"
 	"testing"
+
+	"github.com/rdbkit/rdbkit/internal/fixture"
 )
+
+func TestReferenceIsCurrent(t *testing.T) {
+	committed, err := os.ReadFile(filepath.Join(fixture.Root(), "docs", "commands.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if !bytes.Equal(bytes.ReplaceAll(committed, []byte("\r\n"), []byte("\n")), reference(pages())) {
+		t.Error("docs/commands.md is stale; run make docs")
+	}
+}
 
 func TestEveryCommandHasHelpAndAManPage(t *testing.T) {
 	folder := t.TempDir()
