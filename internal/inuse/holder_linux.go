@@ -12,50 +12,57 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// findHolder looks in /proc, which names the process, and then asks the kernel,
-// which also knows those of other users and other containers.
+// findHolder asks the kernel, which also knows of other users and other containers,
+// and looks in /proc, which names the process and shows a server that is still loading.
 func findHolder(paths []string) (path, holder string) {
 	byTarget := map[string]string{}
+	written, noWriter := "", true
 	for _, path := range paths {
 		if absolute, err := filepath.Abs(path); err == nil {
 			if target, err := filepath.EvalSymlinks(absolute); err == nil {
 				byTarget[target] = path
 			}
 		}
+		open, known := openForWriting(path)
+		if noWriter = noWriter && known && !open; open {
+			written = path
+		}
 	}
 	processes, _ := os.ReadDir("/proc")
 	for _, process := range processes {
-		if pid, err := strconv.Atoi(process.Name()); err == nil && pid != os.Getpid() {
-			if path, name := heldBy("/proc/"+process.Name(), byTarget); path != "" {
-				return path, fmt.Sprintf("process %d (%s)", pid, name)
-			}
+		pid, err := strconv.Atoi(process.Name())
+		if err != nil || pid == os.Getpid() {
+			continue
+		}
+		name, _ := os.ReadFile("/proc/" + process.Name() + "/comm")
+		name = bytes.TrimSpace(name)
+		isServer := bytes.HasSuffix(name, []byte("-server"))
+		if noWriter && !isServer {
+			continue
+		}
+		if path := heldBy("/proc/"+process.Name(), byTarget, isServer); path != "" {
+			return path, fmt.Sprintf("process %d (%s)", pid, name)
 		}
 	}
-	for _, path := range paths {
-		if openForWriting(path) {
-			return path, "a process that is not visible from here"
-		}
-	}
-	return "", ""
+	return written, "a process that is not visible from here"
 }
 
-// heldBy returns a file that the process writes, or reads if it is a server, which is then loading it.
-func heldBy(process string, byTarget map[string]string) (path string, name []byte) {
+// heldBy returns a file that the process has open for writing, or at all if it is a server.
+func heldBy(process string, byTarget map[string]string, isServer bool) string {
 	descriptors, _ := os.ReadDir(process + "/fd")
 	for _, descriptor := range descriptors {
 		link := process + "/fd/" + descriptor.Name()
 		target, _ := os.Readlink(link)
-		if path = byTarget[target]; path == "" || !sameFile(link, path) {
+		path := byTarget[target]
+		if path == "" || !sameFile(link, path) {
 			continue
 		}
-		name, _ = os.ReadFile(process + "/comm")
-		name = bytes.TrimSpace(name)
 		// The link's own permissions say how the file was opened.
-		if info, err := os.Lstat(link); err == nil && info.Mode()&0o200 != 0 || bytes.HasSuffix(name, []byte("-server")) {
-			return path, name
+		if info, err := os.Lstat(link); isServer || err == nil && info.Mode()&0o200 != 0 {
+			return path
 		}
 	}
-	return "", nil
+	return ""
 }
 
 // sameFile tells a file from one of the same path in another container.
@@ -66,26 +73,26 @@ func sameFile(a, b string) bool {
 }
 
 // openForWriting asks for a read lease, which the kernel refuses while a writer has the file.
-func openForWriting(path string) bool {
+func openForWriting(path string) (open, known bool) {
 	file, err := os.Open(path)
 	if err != nil {
-		return false
+		return false, false
 	}
 	defer file.Close()
 	var system unix.Statfs_t
 	if unix.Fstatfs(int(file.Fd()), &system) != nil || !isLocal(uint32(system.Type)) {
-		return false
+		return false, false
 	}
 	// A child that is between fork and exec holds its parent's files for a moment.
 	const attempts = 5
 	for range attempts {
 		if _, err := unix.FcntlInt(file.Fd(), unix.F_SETLEASE, unix.F_RDLCK); !errors.Is(err, unix.EAGAIN) {
 			_, _ = unix.FcntlInt(file.Fd(), unix.F_SETLEASE, unix.F_UNLCK) // closing does so too
-			return false
+			return false, err == nil
 		}
 		time.Sleep(20 * time.Millisecond)
 	}
-	return true
+	return true, true
 }
 
 // isLocal excludes network file systems, which refuse leases for reasons of their own.

@@ -35,13 +35,16 @@ func (m *mending) mendImage(f *File, t *part, edits *patch.List) (*log, error) {
 	edits.Append(result.Edits)
 	f.steps = append(f.steps, imageStep(t, result))
 	f.totals.KeysKept, f.totals.KeysLost = result.Kept, max(result.Missing, int64(len(result.Lost)))
+	for _, hole := range result.Holes {
+		f.totals.BytesLost += hole.Size
+	}
 	if m.choice == Truncate {
 		m.ended = true
+		f.totals.BytesLost += size - result.End
 		edits.Add(patch.Edit{Offset: result.End, Remove: size - result.End})
 	}
-	f.totals.BytesLost = edits.Summary().Removed
-	if extent := edits.Summary(); extent.End == size {
-		zeros, err := trailingZeros(t.content, max(extent.Start, size-extent.Removed))
+	if edits.Summary().End == size {
+		zeros, err := trailingZeros(t.content, size-f.totals.BytesLost)
 		f.totals.BytesLost -= zeros
 		return nil, err
 	}

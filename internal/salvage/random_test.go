@@ -78,44 +78,62 @@ func TestRandomDamage(t *testing.T) {
 	}
 }
 
-// FuzzScan demands that what is kept is sound and stays so, and that a pipe gets the file's verdict.
+// Pieces in any order reach states of the scan that random bytes never do.
+func TestRandomPieces(t *testing.T) {
+	pieces := [][]byte{
+		aof("MULTI"), aof("EXEC"), aof("SELECT 0"), aof("SELECT 1"), aof("SET a 1"), aof("SET b 2"), aof("FLUSHALL"), aof("#TS:1"),
+		zeros(20), crlf, []byte("x"), []byte("x\r\n"), []byte("$27\r\n"), []byte("$25\r\n"), []byte("*2\r\n$3\r\nDEL\r\n"), []byte("*1\n$4\nEXEC\r\n"),
+	}
+	for seed := range harm.Rounds(2000) {
+		random := rand.New(rand.NewPCG(uint64(seed), 5))
+		var data []byte
+		for range random.IntN(16) {
+			data = append(data, pieces[random.IntN(len(pieces))]...)
+		}
+		tryAnyInput(t, data)
+	}
+}
+
 func FuzzScan(f *testing.F) {
 	a := aof("#TS:1700000000", "SELECT 1", "MULTI", "SET a 1", "SELECT 2", "EXEC", "FLUSHALL", "SET b 2")
 	f.Add(a)
 	f.Add(join(a[:50], zeros(20), a))
 	f.Add(join(a[30:], resp("SET", "k", string(a))[5:], a[:70]))
 	f.Add(bytes.ReplaceAll(a, crlf, crlf[1:]))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		kept, result := salvaged(t, data)
-		reader := aoffile.NewReader(window.FromBytes(kept, 1), aoffile.Options{})
-		var commands int64
-		for {
-			e, err := reader.Next()
-			if err == io.EOF {
-				break
-			} else if err != nil {
-				t.Fatalf("kept %q: %v", kept, err)
-			}
-			if e.IsCommand() {
-				commands++
-			}
+	f.Fuzz(tryAnyInput)
+}
+
+// tryAnyInput demands that what is kept is sound, is counted right, and stays as it is.
+func tryAnyInput(t *testing.T, data []byte) {
+	kept, result := salvaged(t, data)
+	reader := aoffile.NewReader(window.FromBytes(kept, 1), aoffile.Options{})
+	var commands int64
+	for {
+		e, err := reader.Next()
+		if err == io.EOF {
+			break
+		} else if err != nil {
+			t.Fatalf("of %q, %q is kept: %v", data, kept, err)
 		}
-		if inserted := commands - result.Kept; inserted < 0 || inserted > int64(len(result.Losses))+result.Unlisted {
-			t.Fatalf("%d commands are kept, and %d are said to be", commands, result.Kept)
+		if e.IsCommand() {
+			commands++
 		}
-		if again, _ := salvaged(t, kept); !bytes.Equal(again, kept) {
-			t.Fatalf("a second salvage makes %q of %q", again, kept)
+	}
+	if inserted := commands - result.Kept; inserted < 0 || inserted > int64(len(result.Losses))+result.Unlisted {
+		t.Fatalf("%d commands are kept, and %d are said to be", commands, result.Kept)
+	}
+	if again, _ := salvaged(t, kept); !bytes.Equal(again, kept) {
+		t.Fatalf("a second salvage makes %q of %q", again, kept)
+	}
+	if len(data) > 0 {
+		beyond, err := Look(t.Context(), window.FromBytes(data, 0))
+		if err != nil || beyond.End != int64(len(data)) {
+			t.Fatalf("%+v, %v", beyond, err)
 		}
-		if len(data) > 0 {
-			beyond, err := Look(t.Context(), window.New(bytes.NewReader(data), window.UnknownSize))
-			if err != nil || beyond.End != int64(len(data)) {
-				t.Fatalf("%+v, %v", beyond, err)
-			}
+	}
+	for _, conversion := range []Conversion{DroppedReturns, AddedReturns} {
+		if got := restored(t, data, conversion); !bytes.Equal(bytes.ReplaceAll(got, crlf[:1], nil), bytes.ReplaceAll(data, crlf[:1], nil)) {
+			t.Fatalf("more than returns have changed: %q", got)
 		}
-		for _, conversion := range []Conversion{DroppedReturns, AddedReturns} {
-			if got := restored(t, data, conversion); !bytes.Equal(bytes.ReplaceAll(got, crlf[:1], nil), bytes.ReplaceAll(data, crlf[:1], nil)) {
-				t.Fatalf("more than returns have changed: %q", got)
-			}
-		}
-	})
+	}
 }
