@@ -13,8 +13,7 @@ import (
 // impossibleLength is more than any server could allocate, so it is false whatever follows.
 const impossibleLength = 1 << 40
 
-// A span is where an argument lies within its command. Slices would not survive
-// the reads that bring in the rest.
+// A span is where an argument lies within its command.
 type span struct{ start, end int }
 
 // A scan is the careful path through one entry. It consumes nothing, so that
@@ -26,12 +25,14 @@ type scan struct {
 	firstOdd  int // where the first irregularity is
 }
 
+// readCommand brings a command in and judges it, and only then lends its
+// arguments, since slices would not survive the reads.
 func (r *Reader) readCommand() error {
 	s := scan{Reader: r}
-	r.spans = r.spans[:0]
 	count, err := s.count()
 	for i := 0; i < count && err == nil; i++ {
-		err = s.argument()
+		s.expectRest(i, count)
+		_, err = s.argument()
 	}
 	if err == nil && s.irregular != 0 {
 		err = s.checkSequel()
@@ -40,15 +41,34 @@ func (r *Reader) readCommand() error {
 		return err
 	}
 	if len(r.args) < count {
-		r.args = make([][]byte, count+count/4)
+		r.args = make([][]byte, count+min(count/4, 1<<10))
 	}
-	raw := r.w.Buf[r.w.Pos:]
-	for i, arg := range r.spans {
+	if s.irregular != 0 || r.scanRegular() == 0 {
+		r.lendArguments()
+	}
+	r.acceptCommand(s.at)
+	return nil
+}
+
+// lendArguments goes over a command that has passed once, and so cannot fail.
+func (r *Reader) lendArguments() {
+	s, raw := scan{Reader: r}, r.w.Buf[r.w.Pos:]
+	count, _ := s.count()
+	for i := range count {
+		arg, _ := s.argument()
 		r.args[i] = raw[arg.start:arg.end:arg.end]
 	}
 	r.entry.Args, r.entry.Annotation, r.entry.Irregular = r.args[:count], nil, s.irregular
-	r.acceptCommand(s.at)
-	return nil
+}
+
+// expectRest guesses where a long command ends from the arguments passed so far,
+// so that the window does not copy it at every doubling.
+func (s *scan) expectRest(passed, count int) {
+	const long, nameAndKey, farthestGuess = 1 << 20, 2, 1 << 30
+	if s.at >= long && passed > nameAndKey {
+		rest := min(float64(s.at)/float64(passed-nameAndKey)*float64(count-passed), farthestGuess)
+		s.w.Expect(s.w.Offset() + int64(s.at) + int64(rest*1.1))
+	}
 }
 
 func (s *scan) count() (int, error) {
@@ -70,28 +90,28 @@ func (s *scan) count() (int, error) {
 	return int(count), err
 }
 
-func (s *scan) argument() error {
+func (s *scan) argument() (span, error) {
 	header := s.at
 	line, err := s.line()
 	if err != nil {
-		return err
+		return span{}, err
 	}
 	if len(line) > 0 && line[0] != '$' {
-		return s.misplaced(line[:1])
+		return span{}, s.misplaced(line[:1])
 	}
 	length, err := s.header(line)
 	if err != nil {
-		return err
+		return span{}, err
 	}
 	if length < 0 || length >= impossibleLength {
-		return s.fault(damage.Malformed, header+1, fmt.Sprintf("no argument can be %d bytes long", length))
+		return span{}, s.fault(damage.Malformed, header+1, fmt.Sprintf("no argument can be %d bytes long", length))
 	}
 	if err := s.bringIn(length); err != nil {
-		return err
+		return span{}, err
 	}
 	arg := span{s.at, s.at + int(length)}
-	s.spans, s.at = append(s.spans, arg), arg.end+2
-	return s.checkPayloadEnd(arg)
+	s.at = arg.end + 2
+	return arg, s.checkPayloadEnd(arg)
 }
 
 // misplaced blames a byte where "$" should be. After an irregularity, that is the likelier fault.

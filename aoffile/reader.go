@@ -46,7 +46,6 @@ type Reader struct {
 	options Options
 	entry   Entry
 	args    [][]byte // backs entry.Args, at its full capacity
-	spans   []span
 
 	running bool  // the preamble is passed and nothing has failed
 	err     error // what every further Next returns
@@ -68,7 +67,7 @@ func NewReader(src io.Reader, options Options) *Reader {
 // Reset makes r read src as a new file: in database 0, with no time and no
 // transaction. It keeps the options.
 func (r *Reader) Reset(src io.Reader) {
-	*r = Reader{w: window.New(src, window.UnknownSize), options: r.options, args: r.args, spans: r.spans}
+	*r = Reader{w: window.New(src, window.UnknownSize), options: r.options, args: r.args}
 }
 
 // Next returns the next entry, passing over what is unread of the preamble. It

@@ -46,8 +46,12 @@ func (j *journal) add(head uint64, offset int64, name []byte) {
 	entry := binary.AppendUvarint(j.entry[:0], head)
 	entry = binary.AppendUvarint(entry, uint64(offset))
 	entry = binary.AppendUvarint(entry, uint64(len(name)))
-	j.entry = append(entry, name...)
-	_, j.err = j.spool.Write(j.entry)
+	const worthCopying = 4 << 10
+	copied := min(len(name), worthCopying)
+	j.entry = append(entry, name[:copied]...)
+	if _, j.err = j.spool.Write(j.entry); j.err == nil && copied < len(name) {
+		_, j.err = j.spool.Write(name[copied:])
+	}
 }
 
 func (j *journal) replay(visit func(occurrence) error) error {

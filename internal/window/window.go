@@ -5,6 +5,7 @@ package window
 
 import (
 	"io"
+	"math"
 
 	"github.com/rdbkit/rdbkit/internal/crc64"
 )
@@ -26,6 +27,7 @@ type Reader struct {
 	source  *source
 	current *block // the block that Buf lies in; nil for spill and FromBytes
 	spill   []byte // holds what is too long for a block's headroom
+	likely  int64  // see Expect
 }
 
 // New returns a window on the size bytes of src. Knowing the size lets a false
@@ -157,6 +159,14 @@ func (w *Reader) StopSum() {
 	}
 }
 
+// Expect says that the parser will probably need everything up to an offset at
+// once. It only decides how much room is made, and may be wrong.
+func (w *Reader) Expect(offset int64) {
+	if w.likely = offset; w.size != UnknownSize {
+		w.likely = min(offset, w.size)
+	}
+}
+
 func (w *Reader) lacks(n int64) bool {
 	return w.size != UnknownSize && n > w.size-w.Offset()
 }
@@ -206,12 +216,13 @@ func (w *Reader) extend(want int) {
 // growSpill makes room for more bytes. A length in a file is only a claim, so
 // room for all that are wanted is made only once a good share has arrived.
 func (w *Reader) growSpill(want, more int) {
-	const trustedGrowth = 8
+	const trustedGrowth = 32
 	have := len(w.spill)
 	if have+more <= cap(w.spill) {
 		return
 	}
 	room := have
+	want = max(want, int(min(w.likely-w.base, math.MaxInt)))
 	if want > 2*have && want/trustedGrowth <= have {
 		room = want - have + blockSize
 	}
