@@ -64,12 +64,31 @@ func (r *resolver) judgeParts(dir string) {
 				"the base is empty, so all data up to the last rewrite is gone: a server starts without it and says nothing")
 		}
 	}
+	r.judgeRelisted(dir)
 	cause := "a rewrite may have left it"
 	if len(folder.Missing) > 0 {
 		cause = "the folder may have been copied during a rewrite"
 	}
 	for _, file := range folder.Unlisted {
 		set.report(damage.SeverityWarning, CodePartUnlisted, file.Name, "the manifest does not list this file, so a server does not load it; %s", cause)
+	}
+}
+
+// judgeRelisted reports a part that is on two lines, which servers accept.
+func (r *resolver) judgeRelisted(dir string) {
+	listed := r.set.Folder.Manifest
+	loads := map[string]int{}
+	for _, file := range listed.LoadOrder() {
+		if loads[file.Name]++; loads[file.Name] == 2 {
+			r.set.report(damage.SeverityWarning, CodePartRelisted, r.tree.name(filepath.Join(dir, file.Name)),
+				"the manifest lists this file twice, so a server applies its writes twice, or crashes if it is a dump; remove the later line")
+		}
+	}
+	for _, file := range listed.Files {
+		if file.Type == manifest.History && loads[file.Name] > 0 {
+			r.set.report(damage.SeverityWarning, CodePartRelisted, r.tree.name(filepath.Join(dir, file.Name)),
+				"the manifest also lists this file as history, so a server deletes it as it starts; remove the line of type h first")
+		}
 	}
 }
 

@@ -28,6 +28,8 @@ type Options struct {
 	Stdin io.Reader
 	// Twice keeps what a pipe delivers in a spool, so that its file can be opened again.
 	Twice bool
+	// HoldSmallDump makes a first file that is a dump Seekable if a few MiB of memory hold it.
+	HoldSmallDump bool
 }
 
 // A Set is what one path stands for. Close releases it.
@@ -67,6 +69,7 @@ const (
 	CodeBaseEmpty       = "base_empty"
 	CodePartMissing     = "part_missing"
 	CodePartUnlisted    = "part_unlisted"
+	CodePartRelisted    = "part_relisted"
 	CodeNoData          = "no_data" // the manifest and every part are empty
 	CodeHiddenDump      = "hidden_dump"
 	CodePassedOver      = "passed_over" // an AOF that is there and was not read

@@ -21,6 +21,9 @@ func (r *resolver) resolve(path string) error {
 	if err := r.resolvePath(path); err != nil {
 		return err
 	}
+	if files := r.set.Files; r.options.HoldSmallDump && len(files) > 0 && files[0].Kind == KindRDB {
+		files[0].holdIfSmall()
+	}
 	if r.pipe != nil && r.onDisk() {
 		r.pipe.keep = r.options.Twice
 	}

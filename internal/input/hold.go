@@ -1,0 +1,31 @@
+package input
+
+import (
+	"bytes"
+	"io"
+
+	"github.com/rdbkit/rdbkit/internal/spool"
+)
+
+// mostHeld leaves a pipe's record of the bytes room to stay in memory too.
+const mostHeld = spool.DefaultMemory - 1<<20
+
+// holdIfSmall reads a compressed or piped file into memory, which makes it
+// Seekable. Any failure is left for the real read to meet.
+func (f *File) holdIfSmall() {
+	if f.random != nil || f.Size > mostHeld {
+		return
+	}
+	src, err := f.Open()
+	if err != nil {
+		return
+	}
+	defer src.Close()
+	if data, err := io.ReadAll(io.LimitReader(src, mostHeld+1)); err == nil && len(data) <= mostHeld {
+		f.random, f.Size = bytes.NewReader(data), int64(len(data))
+	}
+}
+
+// Piped reports whether the file comes through a pipe or standard input, so that
+// no later command can name it.
+func (f *File) Piped() bool { return f.pipe != nil || f.Name == "-" }
