@@ -1,6 +1,8 @@
 package cmd
 
 import (
+	"slices"
+
 	"github.com/spf13/cobra"
 
 	"github.com/rdbkit/rdbkit/internal/check"
@@ -51,7 +53,11 @@ func (a *app) showCheck(report *check.Report, format string) error {
 	steps := nextSteps(report)
 	if format == formatJSON {
 		for _, step := range steps {
-			report.Next = append(report.Next, step.commands...)
+			for _, command := range step.commands {
+				if !slices.Contains(report.Next, command) {
+					report.Next = append(report.Next, command)
+				}
+			}
 		}
 		return render.JSON(a.term, report)
 	}

@@ -1,7 +1,6 @@
 package cmd
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 
@@ -32,79 +31,130 @@ func nextSteps(report *check.Report) []step {
 	return steps
 }
 
-func stepFor(report *check.Report, finding damage.Finding) step {
-	path := report.Path
-	if strings.HasPrefix(path, "-") && path != "-" {
-		path = "./" + path
+// pathWord returns the input's path so that it cannot be taken for a flag.
+func pathWord(report *check.Report) string {
+	if strings.HasPrefix(report.Path, "-") && report.Path != "-" {
+		return "./" + report.Path
 	}
+	return report.Path
+}
+
+// again returns another command on the same input, with the same commands allowed.
+func again(report *check.Report, name string, flags ...string) string {
+	return rdbkit(slices.Concat([]string{name, pathWord(report)}, flags, each("--allow-command", report.Advice.Allowed))...)
+}
+
+func each(flag string, values []string) (words []string) {
+	for _, value := range values {
+		words = append(words, flag, value)
+	}
+	return words
+}
+
+// repairCommand returns a repair, with an output if the input cannot be changed in place.
+func repairCommand(report *check.Report, flags ...string) string {
+	switch {
+	case !report.Advice.Wrapped:
+	case report.Advice.MultiPart:
+		flags = append(flags, "-o", "repaired")
+	default:
+		flags = append(flags, "-o", "repaired."+report.Files[0].Format)
+	}
+	return again(report, "repair", flags...)
+}
+
+var restoreStep = step{text: "restore from another backup or a replica"}
+
+func stepFor(report *check.Report, finding damage.Finding) step {
 	switch {
 	case finding.Code == input.CodeHiddenDump:
 		return restoreHiddenDump(report)
 	case finding.Severity != damage.SeverityError || finding.Code == damage.CodeCannotRun:
 		return step{}
 	}
-	switch finding.Code {
-	case string(damage.Unsupported):
-		return step{"do not cut or repair it: use a newer rdbkit, or the server that wrote it", nil}
-	case string(unpack.Damaged), input.CodeNoData:
-		return step{"restore from another backup or a replica", nil}
-	case check.CodeIncompatible:
-		return step{"write a copy for that server", []string{rdbkit("convert", path, "--for", report.Server, "-o", "converted.rdb")}}
-	case check.CodeDatabase:
-		return step{"raise the databases setting in the server's configuration", nil}
-	case check.CodeFunction:
-		return step{"write a copy without the function libraries", []string{rdbkit("convert", path, "--strip", "functions", "-o", "converted.rdb")}}
-	case input.CodeConfig:
-		return step{"correct the configuration file", nil}
+	next := stepForError(report, finding)
+	if len(next.commands) > 0 && (report.Advice.Piped || report.Path == "-") {
+		next = step{text: "save the input to a file and check that, for the commands to run on it"}
 	}
-	if path == "-" {
-		return step{"save the input to a file, and run rdbkit repair on it", nil}
-	}
-	drop := rdbkit("repair", path, "--drop", fmt.Sprintf("%s:%d", finding.File, finding.Offset))
-	switch finding.Code {
-	case check.CodeUnknownCommand:
-		return step{"if the server knows the command, from a module or rename-command, check with --allow-command NAME; if not, remove it", []string{drop}}
-	case check.CodeWrongArity:
-		return step{"remove the command", []string{drop}}
-	}
-	return repairStep(path, report, finding)
+	return next
 }
 
-func repairStep(path string, report *check.Report, finding damage.Finding) step {
-	repair := []string{rdbkit("repair", path)}
-	choice := step{"see what salvaging and truncating would each keep, then choose; salvage keeps the most",
-		append(repair, rdbkit("repair", path, "--salvage"))}
-	i := slices.IndexFunc(report.Files, func(f check.File) bool { return f.Name == finding.File })
-	switch {
-	case i < 0:
-		return step{"see what can be rebuilt; do not start the server before that, or it may overwrite what is left", repair}
-	case report.Files[i].Format == "jsonl":
-		return step{"correct that line, or export again", nil}
-	case report.Files[i].Fault == nil:
-		return choice
+func stepForError(report *check.Report, finding damage.Finding) step {
+	var file *check.File
+	if i := slices.IndexFunc(report.Files, func(f check.File) bool { return f.Name == finding.File }); i >= 0 {
+		file = &report.Files[i]
 	}
-	switch file := report.Files[i]; {
-	case file.Size == 0 || file.Fault.Shape == check.ShapeReencoded:
-		return step{"restore from another backup or a replica", nil}
-	case file.Fault.Shape == check.ShapeChangedByte || file.Fault.Shape == check.ShapeLineEnds:
+	switch finding.Code {
+	case string(damage.Unsupported):
+		if file == nil || file.Fault == nil {
+			return step{text: "do not cut or repair it: use a newer rdbkit, or the server that wrote it"}
+		}
+	case string(unpack.Damaged), input.CodeNoData, input.CodeBaseEmpty:
+		return restoreStep
+	case check.CodeIncompatible:
+		return step{"write a copy for that server", []string{again(report, "convert", "--for", report.Server, "-o", "converted.rdb")}}
+	case check.CodeDatabase:
+		return step{text: "raise the databases setting in the server's configuration"}
+	case check.CodeFunction:
+		return step{"write a copy without the function libraries", []string{again(report, "convert", "--strip", "functions", "-o", "converted.rdb")}}
+	case input.CodeConfig:
+		return step{text: "correct the configuration file"}
+	case check.CodeUnknownCommand, check.CodeWrongArity:
+		return commandStep(report)
+	}
+	if file == nil {
+		return step{"see what can be rebuilt; do not start the server before that, or it may overwrite what is left", []string{repairCommand(report)}}
+	}
+	return repairStep(report, file)
+}
+
+// commandStep names all the faulty commands at once, since repair leaves no damage behind.
+func commandStep(report *check.Report) step {
+	advice := report.Advice
+	remove := repairCommand(report, slices.Concat(each("--drop-command", advice.Unknown), each("--drop", advice.Faulty))...)
+	switch {
+	case len(advice.Unknown) > 0:
+		return step{"if the server knows the command, from a module or rename-command, say so; if not, remove it",
+			[]string{again(report, "check", each("--allow-command", advice.Unknown)...), remove}}
+	case len(advice.Faulty) > 0:
+		return step{"remove the command", []string{remove}}
+	}
+	return step{text: "start the server once without that rename-command line, and run BGREWRITEAOF"}
+}
+
+func repairStep(report *check.Report, file *check.File) step {
+	repair := []string{repairCommand(report)}
+	switch fault := file.Fault; {
+	case file.Format == "jsonl":
+		return step{text: "correct that line, or export again"}
+	case fault == nil:
+	case file.Size == 0 || fault.Shape == check.ShapeReencoded:
+		return restoreStep
+	case fault.Shape == check.ShapeChangedByte || fault.Shape == check.ShapeLineEnds:
 		return step{"restore the file as it was written", repair}
-	case file.Fault.Shape == check.ShapeTail && file.Format == "aof" && i == len(report.Files)-1:
+	case fault.Shape == check.ShapeSplit:
+		return step{"join the command; if the two halves do not fit, repair shows the choices", repair}
+	case fault.Shape != check.ShapeTail:
+	case file.Format == "rdb" && file.Header == "" && len(report.Files) == 1:
+		return step{text: "no data was found in it: if it is the right file, " + restoreStep.text}
+	case file.Format == "aof" && file == &report.Files[len(report.Files)-1]:
 		return step{"cut the tail; repair shows its plan, asks, and saves an undo record", repair}
 	}
-	return choice
+	return step{"see what salvaging and truncating would each keep, then choose; salvage keeps the most",
+		append(repair, repairCommand(report, "--salvage"))}
 }
 
 func restoreHiddenDump(report *check.Report) step {
 	const text = "to start from the dump, stop the server and make an AOF of it"
 	switch {
-	case report.HiddenDump == "":
+	case report.Advice.HiddenDump == "":
 		return step{text + " with rdbkit convert", nil}
-	case report.AOFFolder == "":
+	case report.Advice.AOFFolder == "":
 		aof := report.Files[0].Name
-		return step{text, []string{render.Command("mv", aof, aof+".old"), rdbkit("convert", report.HiddenDump, "--to", "aof", "-o", aof)}}
+		return step{text, []string{render.Command("mv", aof, aof+".old"), rdbkit("convert", report.Advice.HiddenDump, "--to", "aof", "-o", aof)}}
 	}
 	return step{text, []string{
-		render.Command("mv", report.AOFFolder, report.AOFFolder+".old"),
-		rdbkit("convert", report.HiddenDump, "--to", "aof-dir", "-o", report.AOFFolder),
+		render.Command("mv", report.Advice.AOFFolder, report.Advice.AOFFolder+".old"),
+		rdbkit("convert", report.Advice.HiddenDump, "--to", "aof-dir", "-o", report.Advice.AOFFolder),
 	}}
 }

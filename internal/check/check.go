@@ -35,12 +35,14 @@ type checker struct {
 	// The file being read.
 	file    *input.File
 	in      *window.Reader
+	header  rdbfile.Header
 	summary *File
+	restart restart
 }
 
 // Path checks the input at path. A failure to read it is in the report too.
 func Path(ctx context.Context, path string, options Options) *Report {
-	set, err := input.Resolve(ctx, path, input.Options{Stdin: options.Stdin})
+	set, err := input.Resolve(ctx, path, input.Options{Stdin: options.Stdin, HoldSmallDump: true})
 	if err != nil {
 		report := newReport(path)
 		report.add(damage.ReportAny(path, err))
@@ -57,10 +59,15 @@ func Set(ctx context.Context, path string, set *input.Set, options Options) *Rep
 	for _, finding := range set.Findings {
 		c.report.add(finding)
 	}
+	c.report.Advice.Allowed = options.AllowCommands
+	c.report.Advice.Piped = slices.ContainsFunc(set.Files, (*input.File).Piped)
+	c.report.Advice.Wrapped = set.Folder != nil && set.Folder.Path == "" ||
+		slices.ContainsFunc(set.Files, func(f *input.File) bool { return f.Path == "" })
+	c.report.Advice.MultiPart = set.Folder != nil
 	if set.Hidden != nil {
-		c.report.HiddenDump = set.Hidden.Path
+		c.report.Advice.HiddenDump = set.Hidden.Path
 		if set.Folder != nil {
-			c.report.AOFFolder = set.Folder.Path
+			c.report.Advice.AOFFolder = set.Folder.Path
 		}
 	}
 	if set.Folder != nil && server.Known(options.Server) && !server.Has(options.Server, server.MultiPartAOF) {
@@ -124,6 +131,9 @@ func (c *checker) checkContent(ctx context.Context, reopen func() (io.ReadCloser
 		return err
 	}
 	end := c.in.Offset()
+	if changed, err := c.explainOldVersion(ctx); changed || err != nil {
+		return err
+	}
 	if c.file.AOFRules = c.file.AOFRules || input.CommandsFollow(c.in); c.file.AOFRules {
 		return c.checkCommands(ctx)
 	}

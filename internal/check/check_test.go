@@ -66,6 +66,8 @@ func TestVerdicts(t *testing.T) {
 		{"module.aof", after("JSON.SET k $ 1"), "", "ok warning:module_needed@104"},
 		{"select.aof", after("SELECT 99"), "", "ok warning:database_out_of_range@104"},
 		{"restore.aof", after("RESTORE k 0 nonsense-payload"), "", "ok warning:odd_command@104"},
+		{"vector.aof", after("VADD v VALUES 1 1 a", "VADD v VALUES 1 1 b CAS"), "", "ok warning:odd_command@158"},
+		{"candidate.rdb", sealed("REDIS0011\xf6\x01a\x03lua\x00\x01x"), "", "damaged error:bad_function@9"},
 		{"newer.aof", after("HPEXPIREAT k 1 FIELDS 1 f"), "redis-7.2", "damaged error:incompatible@104"},
 		{"fork.aof", after("DELIFEQ k v"), "redis-8.8", "damaged error:incompatible@104"},
 		{"annotated.aof", after("#TS:5"), "redis-6.2", "damaged error:incompatible@104"},
@@ -110,14 +112,62 @@ func TestLooksPastTheFault(t *testing.T) {
 	a := fixture.A()
 	falseLength := bytes.Replace(a, []byte("$1\r\n1\r\n"), []byte("$999\r\n1\r\n"), 1)
 	for want, data := range map[string][]byte{
-		"tail 0 0":  a[:94],
-		"hole 77 1": slices.Concat(a[:50], make([]byte, 27), a[77:]),
-		"hole 52 2": falseLength,
+		"tail 0 0":   a[:94],
+		"hole 77 1":  slices.Concat(a[:50], make([]byte, 27), a[77:]),
+		"hole 52 2":  falseLength,
+		"hole 146 1": slices.Concat(a, fixture.AOF("MULTI", "SET d 4", "SELECT 0", "SET e 5")),
+		"hole 119 1": slices.Concat(a, fixture.AOF("MULTI", "SELECT 0", "SET e 5"), a[:9]),
 	} {
 		fault := check.Path(t.Context(), fixture.Write(t, "a.aof", data), check.Options{}).Files[0].Fault
 		if got := fmt.Sprint(fault.Shape, " ", fault.ResumesAt, fault.Behind); got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
+	}
+}
+
+func TestATransactionsOwnSelectIsNoRestart(t *testing.T) {
+	for _, lines := range [][]string{
+		{"MULTI", "SELECT 3", "SET d 4"},
+		{"MULTI", "SET d 4", "SELECT 3", "SET d 4", "EXEC", "MULTI", "SET e 5"},
+	} {
+		path := fixture.Write(t, "a.aof", slices.Concat(fixture.A(), fixture.AOF(lines...)))
+		if fault := check.Path(t.Context(), path, check.Options{}).Files[0].Fault; fault.Shape != check.ShapeTail {
+			t.Errorf("%q: %+v", lines, fault)
+		}
+	}
+}
+
+func TestAChangedByteIsPlacedAlikeInAFileAndAPipe(t *testing.T) {
+	sound := sealed("REDIS0011\x00\x03key\x05value")
+	for _, c := range []struct {
+		at   int
+		to   byte
+		want string
+	}{
+		{3, '!', "damaged error:malformed@0"},
+		{7, '0', "damaged error:checksum@0"}, // version 1 has no checksum
+		{7, '7', "unsupported error:unsupported@0"},
+		{16, '!', "damaged error:checksum@9"},
+		{25, '!', "damaged error:checksum@21"},
+	} {
+		data := bytes.Clone(sound)
+		data[c.at] = c.to
+		for _, path := range []string{fixture.Write(t, "dump.rdb", data), "-"} {
+			report := check.Path(t.Context(), path, check.Options{Stdin: bytes.NewReader(data)})
+			got, fault := strings.Replace(summary(report), " note:no_checksum@0", "", 1), report.Files[0].Fault
+			if got != c.want || fault == nil || fault.Shape != check.ShapeChangedByte || fault.ErrorOffset != int64(c.at) {
+				t.Errorf("byte %d of %s: got %s and %+v, want %s", c.at, path, got, fault, c.want)
+			}
+		}
+	}
+}
+
+func TestAPipeTooLargeToHoldLosesNoByte(t *testing.T) {
+	name := "\x80\x00\x30\x00\x00" + strings.Repeat("k", 3<<20)
+	data := sealed("REDIS0011\x00" + name + "\x00\x00" + name + "\x00")
+	want := fmt.Sprint("damaged error:duplicate@", 11+len(name))
+	if got := summary(check.Path(t.Context(), "-", check.Options{Stdin: bytes.NewReader(data)})); got != want {
+		t.Errorf("got %s, want %s", got, want)
 	}
 }
 

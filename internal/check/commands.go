@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/rdbkit/rdbkit/aoffile"
@@ -20,6 +22,7 @@ import (
 func (c *checker) checkCommands(ctx context.Context) error {
 	reader := aoffile.NewReader(c.in, aoffile.Options{Name: c.file.Name})
 	words, count := c.commands, int64(0)
+	c.restart = restart{}
 	for {
 		entry, err := reader.Next()
 		if err != nil {
@@ -35,6 +38,7 @@ func (c *checker) checkCommands(ctx context.Context) error {
 		count++
 		if known, fault := words.dialect.Check(entry.Args); fault != command.Sound || !words.plain[known.ID] {
 			c.judgeCommand(entry)
+			c.restart.observe(reader, entry, count)
 		}
 	}
 }
@@ -94,13 +98,25 @@ func (c *checker) judgeCommand(entry *aoffile.Entry) {
 	case fault == command.Unknown || fault == command.UnknownSubcommand && known.Parent != nil:
 		c.blocked(at, "the command "+spelled(known))
 	case fault == command.UnknownSubcommand:
+		c.adviseDrop(at)
 		c.fail(CodeUnknownCommand, at, "%s has no subcommand %s, so servers refuse to start or lose the write", spelled(known), damage.Quote(args[1]))
 	case fault == command.TooFewArguments:
+		c.adviseDrop(at)
 		c.fail(CodeWrongArity, at, "%s has too few arguments (%d), so servers crash or refuse to start", spelled(known), len(args)-1)
 	default:
+		c.adviseDrop(at)
 		c.fail(CodeWrongArity, at, "%s has too many arguments (%d): Valkey refuses to start, and Redis ignores the rest", spelled(known), len(args)-1)
 	}
 }
+
+func (c *checker) adviseDrop(at place) {
+	if advice := &c.report.Advice; len(advice.Faulty) < mostNamed {
+		advice.Faulty = append(advice.Faulty, fmt.Sprintf("%s:%d", c.file.Name, at.offset))
+	}
+}
+
+// commandName matches what can be typed as the value of a flag.
+var commandName = regexp.MustCompile(`^\w[\w-]{0,99}$`)
 
 func spelled(known *command.Command) string {
 	return strings.ToUpper(strings.ReplaceAll(known.Name, "|", " "))
@@ -110,6 +126,11 @@ func (c *checker) judgeUnknownCommand(at place, name []byte) {
 	if module, ok := command.Module(name); ok {
 		c.needModule(at, module)
 		return
+	}
+	if commandName.Match(name) {
+		c.report.Advice.Unknown = appendNew(c.report.Advice.Unknown, strings.ToUpper(string(name)))
+	} else {
+		c.adviseDrop(at)
 	}
 	c.fail(CodeUnknownCommand, at, "unknown command %s, so servers refuse to start", damage.Quote(bytes.ToUpper(name[:min(len(name), 200)])))
 }
@@ -131,8 +152,17 @@ func (c *checker) judgeKnownCommand(at place, known *command.Command, tx aoffile
 		}
 	case "restore", "restore-asking":
 		c.judgePayload(at, args[3])
+	case "vadd":
+		c.judgeVectorAdd(at, args)
 	default:
 		c.commands.plain[known.ID] = !c.commands.renamed(known)
+	}
+}
+
+// judgeVectorAdd only warns, since it would take a replay to know whether the set exists.
+func (c *checker) judgeVectorAdd(at place, args [][]byte) {
+	if slices.ContainsFunc(args[2:], func(arg []byte) bool { return bytes.EqualFold(arg, []byte("CAS")) }) {
+		c.warn(CodeOddCommand, at, "Redis 8.8.0 logs a VADD with CAS, and crashes when it loads one for a vector set that exists")
 	}
 }
 

@@ -20,7 +20,6 @@ import (
 type dumpCheck struct {
 	*checker
 	reader    *rdbfile.Reader
-	header    rdbfile.Header
 	db        int
 	plain     [256]bool // type bytes that have been judged and need no word
 	libraries map[string]bool
@@ -50,7 +49,7 @@ func (c *checker) checkDump(ctx context.Context, reopen audit.Reopen) (bool, err
 	if _, err = d.reader.Next(); confirmErr != nil || err == io.EOF {
 		return confirmErr == nil, confirmErr
 	}
-	if fault := damage.As(err); fault != nil && fault.Cause != damage.Unsupported && isAboutContent(fault) {
+	if fault := damage.As(err); fault != nil && (fault.Cause != damage.Unsupported || fault.Offset == 0) && isAboutContent(fault) {
 		return false, c.explainDumpFault(ctx, fault, d.header)
 	}
 	return false, err
@@ -183,6 +182,8 @@ func (d *dumpCheck) judgeLibrary(at place, record *rdbfile.Record) {
 		d.fail(CodeFunction, at, "servers refuse a function library since %v", err)
 	case d.libraries[name]:
 		d.fail(string(damage.Duplicate), at, "function library %q occurs twice", name)
+	case record.Code == rdbcode.FunctionPreGA && d.header.Version != rdbcode.PreGAFunctionVersion:
+		d.fail(CodeFunction, at, "function library %q is in the form of the Redis 7.0 release candidates, which servers refuse", name)
 	case record.Code == rdbcode.FunctionPreGA && server.Known(judge):
 		d.blocked(at, "a function library of the Redis 7.0 release candidates")
 	case server.Known(judge) && !server.Has(judge, server.Functions):

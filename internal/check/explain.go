@@ -26,6 +26,7 @@ func (c *checker) explainCommandFault(ctx context.Context, reader *aoffile.Reade
 	multi, inTransaction := reader.Transaction()
 	if inTransaction && fault.Offset == multi {
 		finding.Code = CodeOpenMulti
+		finding.Message += c.explainRestart(shown, multi)
 		c.report.add(finding)
 		return nil
 	}
@@ -58,15 +59,30 @@ func (c *checker) explainCommandFault(ctx context.Context, reader *aoffile.Reade
 	if inTransaction {
 		finding.Offset, shown.Offset = multi, multi
 		finding.Message += fmt.Sprintf("; the command at offset %d is inside a transaction, which goes with it", fault.Offset)
+		finding.Message += c.explainRestart(shown, multi)
 	}
 	if files := c.report.Files; len(files) > 1 && fault.Offset == 0 && files[len(files)-2].Fault != nil {
 		finding.Message += "; it may begin with the rest of what the file before it lacks"
+		if before := files[len(files)-2].Fault; before.Shape == ShapeTail {
+			before.Shape, shown.Shape = ShapeSplit, ShapeSplit
+		}
 	}
 	if err == nil && shown.Shape == ShapeTail && c.file != c.set.Files[len(c.set.Files)-1] {
 		finding.Message += "; later files follow, so a server refuses to start"
 	}
 	c.report.add(finding)
 	return err
+}
+
+// explainRestart returns what to add about writes that an open transaction may have swallowed.
+func (c *checker) explainRestart(shown *Fault, multi int64) string {
+	behind := c.restart.behind(multi, c.summary.Commands)
+	if behind == 0 {
+		return ""
+	}
+	shown.Shape, shown.ResumesAt, shown.Behind = ShapeHole, c.restart.offset, shown.Behind+behind
+	return fmt.Sprintf("; the SELECT at offset %d may mark a restart, and a server would drop the %s after it as well",
+		c.restart.offset, english.Plural(int(behind), "sound command", ""))
 }
 
 // markFault notes the fault that ends the reading of the file, with the bytes around it.

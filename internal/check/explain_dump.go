@@ -7,6 +7,7 @@ import (
 	"github.com/rdbkit/rdbkit/internal/correct"
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/progress"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/internal/rdbsalvage"
 	"github.com/rdbkit/rdbkit/internal/window"
 	"github.com/rdbkit/rdbkit/rdbfile"
@@ -20,7 +21,7 @@ func (c *checker) explainDumpFault(ctx context.Context, fault *damage.Error, hea
 
 	correction, err := c.findCorrection(ctx, fault)
 	if correction != nil && correction.Accident == "" {
-		finding.Offset, finding.ErrorOffset, finding.Key = correction.RecordOffset, correction.Offset, correction.Key
+		locate(&finding, correction)
 	}
 	shown := c.markFault(fault.Cause, finding)
 	switch accident := correct.Recognise(c.file.Head()); {
@@ -31,6 +32,8 @@ func (c *checker) explainDumpFault(ctx context.Context, fault *damage.Error, hea
 	case correction != nil:
 		shown.Shape, finding.Code = ShapeLineEnds, string(correction.Accident)
 		finding.Message += "; " + correction.Description
+	case fault.Cause == damage.Unsupported: // a correction is all that can be said of a newer format
+		c.summary.Fault = nil
 	case accident != "":
 		shown.Shape, finding.Code = ShapeLineEnds, string(accident)
 		finding.Message += "; " + accident.Explain()
@@ -40,10 +43,15 @@ func (c *checker) explainDumpFault(ctx context.Context, fault *damage.Error, hea
 	case fault.Cause == damage.Checksum:
 		shown.Shape = ShapeUnplaced
 		finding.Message += "; every record parses, so some key or value is not as it was written"
+		if !c.file.Seekable() {
+			finding.Message += " (repair, or a check of the plain file, tries to find which)"
+		}
 	case c.file.Size != 0:
 		var beyond rdbsalvage.Beyond
-		if beyond, err = c.lookPastDump(ctx, fault, header); err == nil {
+		if beyond, err = c.lookPastDump(ctx, fault, header); err == nil && (beyond.Keys > 0 || fault.Cause != damage.Truncated) {
 			finding.Message += "; " + beyond.String()
+		} else if err == nil {
+			finding.Message += "; no whole key lies behind"
 		}
 		if err == nil && beyond.From >= 0 {
 			shown.Shape, shown.ResumesAt, shown.Behind = ShapeHole, beyond.From, beyond.Keys
@@ -52,7 +60,37 @@ func (c *checker) explainDumpFault(ctx context.Context, fault *damage.Error, hea
 	return err
 }
 
-// findCorrection does not try on a pipe or an archive, which it would have to copy.
+// explainOldVersion reports a dump whose header was changed to that of a version
+// without a checksum, so that its checksum reads as bytes after its end.
+func (c *checker) explainOldVersion(ctx context.Context) (bool, error) {
+	if c.header.Version >= rdbcode.FirstChecksumVersion || c.file.Size < c.in.Offset()+rdbcode.ChecksumSize {
+		return false, nil
+	}
+	correction, err := c.findCorrection(ctx, nil)
+	if correction == nil {
+		return false, err
+	}
+	finding := damage.Report(&damage.Error{
+		File: c.file.Name, Cause: damage.Checksum,
+		Detail: "the header names a version without a checksum, and the file has one; " + correction.Description,
+	})
+	locate(&finding, correction)
+	c.markFault(damage.Checksum, finding).Shape = ShapeChangedByte
+	c.report.add(finding)
+	return true, err
+}
+
+// locate moves a finding to the byte that a correction restores, and to the start of its record.
+func locate(finding *damage.Finding, correction *correct.Correction) {
+	finding.Offset, finding.ErrorOffset, finding.Key = correction.RecordOffset, correction.Offset, correction.Key
+	if checksum := correction.End - rdbcode.ChecksumSize; finding.Offset < rdbcode.HeaderSize {
+		finding.Offset = 0
+	} else if finding.Offset > checksum {
+		finding.Offset = checksum
+	}
+}
+
+// findCorrection does not try on a large dump in a pipe or an archive, which it would have to copy.
 func (c *checker) findCorrection(ctx context.Context, fault *damage.Error) (*correct.Correction, error) {
 	if !c.file.Seekable() {
 		return nil, nil

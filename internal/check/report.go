@@ -40,10 +40,33 @@ type Report struct {
 	// Next holds commands to run next. The command line fills it in.
 	Next []string `json:"next"`
 
-	// HiddenDump and AOFFolder say that a server would load the folder and pass over the dump.
-	HiddenDump, AOFFolder string `json:"-"`
+	Advice Advice `json:"-"`
 
 	repeats map[string]*repeat
+}
+
+// Advice is what it takes, besides the findings, to name a next step that works.
+type Advice struct {
+	Piped     bool     // no other command can read the input
+	Wrapped   bool     // it cannot be changed in place
+	MultiPart bool     // it has a manifest, or should have
+	Allowed   []string // by Options.AllowCommands
+
+	Unknown []string // names of commands that no server knows
+	Faulty  []string // FILE:OFFSET of other commands that stop a server
+
+	// HiddenDump and AOFFolder say that a server would load the folder and pass over the dump.
+	HiddenDump, AOFFolder string
+}
+
+// mostNamed keeps a command line short. The next check names any that are left.
+const mostNamed = 20
+
+func appendNew(list []string, item string) []string {
+	if len(list) == mostNamed || slices.Contains(list, item) {
+		return list
+	}
+	return append(list, item)
 }
 
 // A File is what was read of one file.
@@ -77,6 +100,7 @@ type Shape string
 const (
 	ShapeTail        Shape = "tail"         // nothing sound follows
 	ShapeHole        Shape = "hole"         // sound data follows
+	ShapeSplit       Shape = "split"        // the next file may begin with the rest of the command
 	ShapeChangedByte Shape = "changed_byte" // the checksum shows how to restore the file exactly
 	ShapeLineEnds    Shape = "line_ends"    // a transfer in text mode changed them
 	ShapeReencoded   Shape = "reencoded"    // an editor saved it as UTF-8

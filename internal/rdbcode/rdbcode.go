@@ -114,3 +114,6 @@ const (
 	FirstChecksumVersion = 5
 	LastFieldDeadline    = 1<<48 - 1 // that Redis loads
 )
+
+// PreGAFunctionVersion is the only version under which a server wrote or read FunctionPreGA.
+const PreGAFunctionVersion = 10
