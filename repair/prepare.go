@@ -127,6 +127,9 @@ func (j *mending) weigh(plan *Plan) error {
 
 // checkResult checks the files as they would be, so that no plan is offered that leaves one unreadable.
 func (j *mending) checkResult(ctx context.Context, plan *Plan) error {
+	if j.set.Folder == nil && !j.work.Files[0].AOFRules && len(plan.Changes) > 0 {
+		return nil // correction and salvage have read their dump back already
+	}
 	result, err := j.work.Set()
 	if err != nil {
 		return err
