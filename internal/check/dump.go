@@ -10,9 +10,9 @@ import (
 	"github.com/rdbkit/rdbkit/internal/input"
 	"github.com/rdbkit/rdbkit/internal/library"
 	"github.com/rdbkit/rdbkit/internal/limits"
+	"github.com/rdbkit/rdbkit/internal/loadable"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/internal/server"
-	"github.com/rdbkit/rdbkit/internal/vectorset"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -97,12 +97,12 @@ func (d *dumpCheck) judgeKey(record *rdbfile.Record) {
 		d.db = record.DB
 		d.checkDatabase(at, int64(d.db))
 	}
-	switch builtIn := record.Module == vectorset.ID && server.Has(d.judge(), server.VectorSets); {
-	case !d.loadsType(record):
+	switch {
+	case !loadable.Type(d.judge(), d.header, record.Code):
 		d.blocked(at, fmt.Sprintf("a %s stored as type %d", record.Type, record.Code))
 	case record.Type != rdbfile.TypeModule:
 		d.plain[record.Code] = true
-	case !builtIn:
+	case !loadable.BuiltIn(d.judge(), record.Module):
 		d.needModule(at, record.Module.Name())
 	}
 	if record.Metadata != nil {
@@ -111,35 +111,22 @@ func (d *dumpCheck) judgeKey(record *rdbfile.Record) {
 	d.judgeQuirks(at, record.Quirks)
 }
 
-func (d *dumpCheck) loadsType(record *rdbfile.Record) bool {
-	judge := d.judge()
-	switch {
-	case !server.Known(judge) || judge.Family == server.Dragonfly:
-		return true
-	case record.Code == rdbcode.KeyDBCron:
-		return server.Has(judge, server.CronJobs)
-	case record.Code >= rdbcode.ValkeyHashTTL && d.header.Valkey != (judge.Family == server.Valkey):
-		return false
-	}
-	return record.Code <= server.Lookup(judge).LastType
-}
-
 func (d *dumpCheck) judgeQuirks(at place, quirks rdbfile.Quirks) {
 	judge := d.judge()
-	has := func(feature server.Feature) bool { return server.Known(judge) && server.Has(judge, feature) }
-	if quirks&rdbfile.QuirkLongBacklen != 0 && has(server.ShortBacklen) {
+	refused := loadable.RefusedQuirks(judge, quirks)
+	if refused&rdbfile.QuirkLongBacklen != 0 {
 		d.blocked(at, "a listpack entry of 16383 or 2097151 bytes as servers before Redis 8.8 and Valkey 9.1 write it")
 	}
-	if quirks&rdbfile.QuirkShortBacklen != 0 && server.Known(judge) && !has(server.ShortBacklen) {
+	if refused&rdbfile.QuirkShortBacklen != 0 {
 		d.blocked(at, "a listpack entry of 16383 or 2097151 bytes as Redis 8.8 and Valkey 9.1 write it")
 	}
-	if quirks&rdbfile.QuirkDragonfly != 0 && server.Known(judge) && judge.Family != server.Dragonfly {
+	if refused&rdbfile.QuirkDragonfly != 0 {
 		d.blocked(at, "a key that is compressed, split or flagged in Dragonfly's way")
 	}
 	const loose = "a stream with an empty node, a wrong count or a pending entry that two consumers own"
 	switch {
 	case quirks&rdbfile.QuirkLooseStream == 0:
-	case has(server.StrictStreams): // it refuses even its own
+	case refused&rdbfile.QuirkLooseStream != 0: // it refuses even its own
 		d.fail(CodeIncompatible, at, "%s cannot load "+loose, judge)
 	default:
 		d.note(damage.SeverityNote, CodeOddValue, at, "Redis 8.8 could not load "+loose)
@@ -177,17 +164,16 @@ func (d *dumpCheck) judgeOther(record *rdbfile.Record) {
 
 func (d *dumpCheck) judgeLibrary(at place, record *rdbfile.Record) {
 	engine, name, err := library.Name(record.Value)
-	switch judge := d.judge(); {
+	judge := d.judge()
+	switch refused := loadable.RefusedFunction(judge, record.Code); {
 	case err != nil:
 		d.fail(CodeFunction, at, "servers refuse a function library since %v", err)
 	case d.libraries[name]:
 		d.fail(string(damage.Duplicate), at, "function library %q occurs twice", name)
 	case record.Code == rdbcode.FunctionPreGA && d.header.Version != rdbcode.PreGAFunctionVersion:
 		d.fail(CodeFunction, at, "function library %q is in the form of the Redis 7.0 release candidates, which servers refuse", name)
-	case record.Code == rdbcode.FunctionPreGA && server.Known(judge):
-		d.blocked(at, "a function library of the Redis 7.0 release candidates")
-	case server.Known(judge) && !server.Has(judge, server.Functions):
-		d.blocked(at, "a function library")
+	case refused != "":
+		d.blocked(at, refused)
 	case engine != "lua" && judge.Family == server.Redis:
 		d.fail(CodeFunction, at, "function library %q is for the engine %q, and Redis has only Lua", name, engine)
 	case engine != "lua":
@@ -197,17 +183,10 @@ func (d *dumpCheck) judgeLibrary(at place, record *rdbfile.Record) {
 }
 
 func (d *dumpCheck) judgeHint(at place, code byte) {
-	switch judge := d.judge(); {
-	case code == rdbcode.ValkeySlotImport:
+	if code == rdbcode.ValkeySlotImport {
 		d.warn(CodeOddFile, at, "the dump was saved during a slot import, and crashes a server that is not in cluster mode")
-	case !server.Known(judge) || code == rdbcode.ResizeDB:
-	case code == rdbcode.SlotInfo:
-		if !server.Has(judge, server.SlotInfo) {
-			d.blocked(at, "the slot sizes of a Redis 7.4 cluster")
-		}
-	case code == rdbcode.EnterpriseRAMLRU || code == rdbcode.EnterpriseFlashLRU:
-		d.blocked(at, "a record of Redis Enterprise")
-	case judge.Family != server.Dragonfly:
-		d.blocked(at, "a record of Dragonfly's replication")
+	}
+	if refused := loadable.RefusedHint(d.judge(), code); refused != "" {
+		d.blocked(at, refused)
 	}
 }
