@@ -27,6 +27,7 @@ type Options struct {
 	Filter        keyfilter.Filter
 	AllowCommands []string  // names that are not to count as unknown
 	MaxMemory     int64     // that a replay may take; 0 for what the machine or the cgroup has
+	Framing       bool      // also yield the records of a dump that hold no data
 	Stdin         io.Reader // what the path "-" reads
 }
 
@@ -35,6 +36,7 @@ type Facts struct {
 	Writer        server.Server  // that wrote it; zero if nothing tells
 	Header        rdbfile.Header // of the dump, the base or the preamble; zero without one
 	Checksum      uint64         // stored with it, once it has been read to its end; 0 for none
+	End, Size     int64          // of a dump that has been read: the offset behind its checksum, and all its bytes
 	Replayed      bool           // it comes from an AOF, so records have no place or size in a file
 	LastTimestamp time.Time      // the latest that was replayed; zero without one
 	Findings      []damage.Finding
@@ -206,7 +208,7 @@ func (d *Dataset) keeps(record *rdbfile.Record) bool {
 	case rdbfile.KindMemberDeadline:
 		return d.keptKey
 	case rdbfile.KindEmptyKey, rdbfile.KindSelect, rdbfile.KindHint:
-		return false
+		return d.options.Framing
 	}
 	return true
 }

@@ -24,6 +24,8 @@ type dump struct {
 	stop     func()
 	name     string
 	findings []damage.Finding
+
+	endAt, size int64
 }
 
 func openRDB(ctx context.Context, file *input.File) (source, error) {
@@ -61,6 +63,9 @@ func (d *dump) end() error {
 	if err != nil {
 		return err
 	}
+	if d.size == 0 { // the end can be met again
+		d.endAt, d.size = at, at+size
+	}
 	if size > 0 {
 		d.findings = append(d.findings, input.TrailingBytes(d.name, at, size))
 	}
@@ -69,7 +74,10 @@ func (d *dump) end() error {
 
 func (d *dump) facts() Facts {
 	header, _ := d.reader.Header() // Next has returned any error
-	return Facts{Writer: d.reader.Server(), Header: header, Checksum: d.reader.Checksum(), Findings: d.findings}
+	return Facts{
+		Writer: d.reader.Server(), Header: header, Checksum: d.reader.Checksum(),
+		End: d.endAt, Size: d.size, Findings: d.findings,
+	}
 }
 
 func (d *dump) Close() error {
@@ -103,6 +111,9 @@ func holdsCommands(ctx context.Context, file *input.File) (bool, error) {
 	err = cursor.Records(rdbfile.NewReader(in, rdbfile.Options{}), func(*rdbfile.Record) error { return nil })
 	return err == nil && input.CommandsFollow(in), nil
 }
+
+// LooksLikeAOF reports whether a file's name, place or first bytes mark it as part of an AOF.
+func LooksLikeAOF(file *input.File) bool { return file.AOFRules || markedAsAOF(file.Head()) }
 
 func markedAsAOF(head []byte) bool {
 	return bytes.Contains(head, []byte("\xfa\x0caof-preamble\xc0\x01")) || bytes.Contains(head, []byte("\xfa\x08aof-base\xc0\x01"))
