@@ -1,5 +1,3 @@
-// Package inspect says what a dataset holds and what takes the room: in all, key
-// by key, or for one key.
 package inspect
 
 import (

@@ -124,6 +124,7 @@ type census struct {
 	words        bool   // a member is not a number
 	magnitude    uint64 // the bits that its numbers use
 	hasDeadlines bool
+	array        arrayModel
 }
 
 // Default limits of the packed forms.
@@ -175,7 +176,7 @@ func (m *meter) count(c *census, element *rdbfile.Element) {
 		}
 	case rdbfile.TypeArray:
 		_, isNumber := packed.ParseInt(element.Value)
-		c.loose += arrayItem(value, isNumber)
+		c.array.add(element.Number, value, isNumber)
 	default:
 		c.pack(element.Value)
 	}
@@ -227,7 +228,7 @@ func (m *meter) choose(c *census) (int64, rdbfile.Encoding) {
 	case kind == rdbfile.TypeList:
 		return m.list(c.count, size), rdbfile.EncodingQuicklist
 	case kind == rdbfile.TypeArray:
-		return arrayHead + c.loose, rdbfile.EncodingArray
+		return c.array.total(), rdbfile.EncodingArray
 	case kind == rdbfile.TypeSet && !c.words && c.count <= intsetMembers:
 		return m.container(c.intsetSize()), rdbfile.EncodingIntset
 	case kind == rdbfile.TypeHash && short && c.count <= packedFields && !(c.hasDeadlines && m.buckets):

@@ -12,7 +12,8 @@ import (
 type model struct {
 	server server.Server
 
-	listpacks    bool // and not ziplists; the allocator's rounding of them is counted
+	listpacks    bool // and not ziplists
+	roundsPacked bool // the allocator's rounding of a container is counted
 	packedSmalls bool // small sets and lists are one listpack
 	embedsKey    bool // the name, the deadline and a short string share the object's allocation
 	embedsItems  bool // a field shares one with its value, and a member with its skiplist node
@@ -20,7 +21,11 @@ type model struct {
 
 	embeddedMost int64 // bytes of an object with a string inside it
 	tableHead    int64
+	streams      streamCosts
 }
+
+// streamCosts are the mean costs of a stream's parts, with their share of its radix trees.
+type streamCosts struct{ head, node, group, consumer, pending int64 }
 
 func newModel(s server.Server) model {
 	if !server.Known(s) || s.Family == server.Dragonfly {
@@ -37,6 +42,15 @@ func newModel(s server.Server) model {
 	}
 	if m.listpacks {
 		m.tableHead = 56
+	}
+	m.roundsPacked = m.listpacks && !server.Is(s, server.Redis, 8, 4)
+	switch {
+	case server.Is(s, server.Redis, 8, 4):
+		m.streams = streamCosts{head: 190, node: 50, group: 190, consumer: 132, pending: 220}
+	case m.buckets:
+		m.streams = streamCosts{head: 120, node: 50, group: 80, consumer: 84, pending: 130}
+	default: // these charge a flat 244 bytes for each node of a radix tree
+		m.streams = streamCosts{head: 90, node: 520, group: 280, consumer: 290, pending: 1100}
 	}
 	if server.Is(s, server.Valkey, 9, 1) {
 		m.embeddedMost = 128
@@ -122,7 +136,7 @@ func (m *model) text(head keyHead, length int64) int64 {
 
 // container is the cost of one listpack, ziplist or intset.
 func (m *model) container(size int64) int64 {
-	if m.listpacks {
+	if m.roundsPacked {
 		return allocation(size)
 	}
 	return size
@@ -139,7 +153,8 @@ func (m *model) table(n int64, bareEntries bool) int64 {
 	}
 	slots := max(4, powerOfTwo(n))
 	if bareEntries && m.embedsKey {
-		return m.tableHead + slots*pointerSize + n*2*pointerSize
+		const meanBareEntry = 20
+		return m.tableHead + slots*pointerSize + n*meanBareEntry
 	}
 	return m.tableHead + slots*pointerSize + n*chainEntrySize
 }
@@ -204,21 +219,7 @@ type streamShape struct{ groups, consumers, pending int64 }
 
 func (m *model) stream(n, size int64, shape streamShape) int64 {
 	const nodeBytes, nodeEntries = 4 << 10, 100
-	// Older servers charge a flat 244 bytes for each node of a radix tree.
-	head, node, group, consumer, pending := int64(320), int64(520), int64(290), int64(280), int64(1000)
-	if m.embedsItems {
-		head, node, group, consumer, pending = 160, 50, 180, 140, 130
-	}
-	return head + m.nodes(n, size, nodeBytes, nodeEntries, node) + shape.groups*group + shape.consumers*consumer + shape.pending*pending
+	each := m.streams
+	return each.head + m.nodes(n, size, nodeBytes, nodeEntries, each.node) +
+		shape.groups*each.group + shape.consumers*each.consumer + shape.pending*each.pending
 }
-
-// arrayItem is the cost of an element of an array: short ones fit in their slot.
-func arrayItem(length int64, isNumber bool) int64 {
-	const slot = 12
-	if isNumber || length < pointerSize {
-		return slot
-	}
-	return slot + allocation(length+2)
-}
-
-const arrayHead = 200

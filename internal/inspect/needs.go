@@ -1,0 +1,130 @@
+package inspect
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/aoflog"
+	"github.com/rdbkit/rdbkit/internal/command"
+	"github.com/rdbkit/rdbkit/internal/loadable"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// needs gathers what an input demands of a server that is to load it.
+type needs struct {
+	header                  rdbfile.Header
+	types, functions, hints [256]bool // the type bytes and opcodes that were met
+	quirks                  rdbfile.Quirks
+	modules                 map[string]*Module
+	builtIn                 map[rdbfile.ModuleID]bool
+	lastID                  rdbfile.ModuleID
+	lastModule              *Module
+
+	isAOF, multiPart bool
+	commands         []*command.Command
+}
+
+func newNeeds() needs {
+	return needs{modules: map[string]*Module{}, builtIn: map[rdbfile.ModuleID]bool{}}
+}
+
+// observe takes a record that has been read to its end.
+func (n *needs) observe(record *rdbfile.Record) {
+	n.quirks |= record.Quirks
+	switch record.Kind {
+	case rdbfile.KindKey, rdbfile.KindEmptyKey:
+		if n.types[record.Code] = true; record.Type == rdbfile.TypeModule {
+			n.moduleOf(record.Module).Keys++
+		}
+	case rdbfile.KindModuleAux:
+		n.moduleOf(record.Module)
+	case rdbfile.KindFunction:
+		n.functions[max(record.Code, rdbcode.Function)] = true // a replay gives no code
+	case rdbfile.KindHint:
+		n.hints[record.Code] = true
+	default:
+	}
+}
+
+func (n *needs) moduleOf(id rdbfile.ModuleID) *Module {
+	if n.lastModule == nil || id != n.lastID {
+		n.lastID, n.lastModule = id, n.module(id.Name())
+		if loadable.BuiltIn(server.Newest(server.Redis), id) {
+			n.lastModule.BuiltIn, n.builtIn[id] = true, true
+		}
+	}
+	return n.lastModule
+}
+
+func (n *needs) module(name string) *Module {
+	if n.modules[name] == nil && len(n.modules) >= mostListed {
+		name = aoflog.OtherNames
+	}
+	if n.modules[name] == nil {
+		n.modules[name] = &Module{Name: name}
+	}
+	return n.modules[name]
+}
+
+func (n *needs) observeLog(log *aoflog.Summary) {
+	n.isAOF, n.multiPart = true, log.FirstTime != 0 || len(log.Parts) > 0 && log.Parts[0].Role != "whole"
+	for _, name := range log.Names {
+		if known := command.Named(name.Name); known != nil {
+			n.commands = append(n.commands, known)
+		} else if module, ofModule := command.Module([]byte(name.Name)); ofModule {
+			n.module(module).Commands += name.Count
+		}
+	}
+}
+
+func (n *needs) moduleList() []Module {
+	list := []Module{}
+	for _, name := range slices.Sorted(maps.Keys(n.modules)) {
+		list = append(list, *n.modules[name])
+	}
+	return list
+}
+
+// loaders returns, for each family that has one, the first release that loads the input.
+func (n *needs) loaders() []Loader {
+	loaders, family := []Loader{}, ""
+	for _, release := range server.Releases {
+		switch loads := n.metBy(release.Server); {
+		case release.Family == server.Dragonfly:
+		case loads && release.Family != family:
+			loaders, family = append(loaders, Loader{Server: release.String()}), release.Family
+		case !loads && release.Family == family && loaders[len(loaders)-1].RefusedFrom == "":
+			loaders[len(loaders)-1].RefusedFrom = release.String()
+		}
+	}
+	return loaders
+}
+
+func (n *needs) metBy(s server.Server) bool {
+	if !server.LoadsVersion(s, n.header.Version) || loadable.RefusedQuirks(s, n.quirks) != 0 {
+		return false
+	}
+	for code := range 256 {
+		if n.types[code] && !loadable.Type(s, n.header, byte(code)) ||
+			n.functions[code] && loadable.RefusedFunction(s, byte(code)) != "" ||
+			n.hints[code] && loadable.RefusedHint(s, byte(code)) != "" {
+			return false
+		}
+	}
+	for id := range n.builtIn {
+		if !loadable.BuiltIn(s, id) {
+			return false
+		}
+	}
+	return !n.isAOF || n.logMetBy(s)
+}
+
+func (n *needs) logMetBy(s server.Server) bool {
+	// The table of commands begins with Redis 6.2.
+	if s.Family == server.Redis && !server.Is(s, server.Redis, 6, 2) || n.multiPart && !server.Has(s, server.MultiPartAOF) {
+		return false
+	}
+	return !slices.ContainsFunc(n.commands, func(c *command.Command) bool { return !c.On(s) })
+}

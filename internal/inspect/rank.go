@@ -1,0 +1,71 @@
+package inspect
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// A ranking keeps the keys with the highest scores; of equals, the first met.
+// It gathers twice as many as it needs and then drops half, which costs less
+// than a heap where scores keep rising.
+type ranking struct {
+	size    int
+	floor   int64 // a key must beat it
+	entries []rankEntry
+}
+
+type rankEntry struct {
+	score  int64
+	name   []byte
+	record rdbfile.Record // but for what was lent
+	form   rdbfile.Encoding
+	memory int64
+}
+
+func newRanking(size int) ranking { return ranking{size: size, floor: -1} }
+
+func (r *ranking) offer(score int64, key *Key) {
+	if score > r.floor {
+		r.admit(score, key)
+	}
+}
+
+func (r *ranking) admit(score int64, key *Key) {
+	r.entries = slices.Grow(r.entries, 1)[:len(r.entries)+1]
+	entry := &r.entries[len(r.entries)-1] // a dropped one's name is storage for this
+	*entry = rankEntry{score, append(entry.name[:0], key.Key...), *key.Record, key.Form, key.Memory}
+	if len(r.entries) >= 2*r.size {
+		r.trim()
+		r.floor = r.entries[r.size-1].score
+	}
+}
+
+func (r *ranking) trim() {
+	slices.SortStableFunc(r.entries, func(a, b rankEntry) int { return cmp.Compare(b.score, a.score) })
+	r.entries = r.entries[:min(len(r.entries), r.size)]
+}
+
+func (r *ranking) list() []Ranked {
+	r.trim()
+	list := make([]Ranked, len(r.entries))
+	for i, entry := range r.entries {
+		key := Key{Record: &entry.record}
+		list[i] = Ranked{
+			DB: key.DB, Key: append([]byte{}, entry.name...), Type: key.Type.String(), Encoding: string(entry.form),
+			Bytes: key.Size, Memory: entry.memory, Length: key.Len,
+			Deadline:  optional(key.Deadline, key.HasDeadline),
+			Idle:      optional(key.IdleSeconds(), key.HasIdle),
+			Frequency: optional(int64(key.Frequency), key.HasFreq),
+		}
+	}
+	return list
+}
+
+func optional(value int64, known bool) *int64 {
+	if !known {
+		return nil
+	}
+	return &value
+}

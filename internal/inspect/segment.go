@@ -1,0 +1,159 @@
+package inspect
+
+import (
+	"unicode"
+	"unicode/utf8"
+)
+
+// Classes of the bytes of a key's name.
+const (
+	classDigit     = 1 << iota
+	classHexLetter // a to f
+	classLetter    // the others
+	classForeign   // part of a longer character, or of none
+	classControl
+	classMark      // parts the words of a segment
+	classSeparator // parts segments
+
+	classWord = classDigit | classHexLetter | classLetter | classForeign | classControl
+)
+
+var classes = func() (classes [256]uint8) {
+	for c := range classes {
+		switch lower := c | 0x20; {
+		case c >= '0' && c <= '9':
+			classes[c] = classDigit
+		case c >= utf8.RuneSelf:
+			classes[c] = classForeign
+		case c < ' ' || c == 0x7f:
+			classes[c] = classControl
+		case lower >= 'a' && lower <= 'f':
+			classes[c] = classHexLetter
+		case lower >= 'g' && lower <= 'z':
+			classes[c] = classLetter
+		case c == ':' || c == '/' || c == '|':
+			classes[c] = classSeparator
+		default:
+			classes[c] = classMark
+		}
+	}
+	return classes
+}()
+
+const (
+	wildcard       = '*'
+	longestSegment = 64
+)
+
+// appendSegment appends the first segment of name and its separator, with ids
+// folded into wildcards, and returns the rest of the name.
+func appendSegment(dst, name []byte) (segment, rest []byte) {
+	var all uint8
+	end := 0
+	for ; end < len(name) && classes[name[end]] != classSeparator; end++ {
+		all |= classes[name[end]]
+	}
+	text, start := name[:end], len(dst)
+	switch {
+	case all&classControl != 0 || all&classForeign != 0 && !isPrintable(text):
+		return append(dst, wildcard), nil // a separator within binary data is none
+	case all == classDigit || end > 4*longestSegment:
+		dst = append(dst, wildcard)
+	case all&classDigit == 0 && end < shortestWordlessHex:
+		dst = append(dst, text...)
+	default:
+		dst = appendWords(dst, text)
+	}
+	if len(dst)-start > longestSegment {
+		dst = append(dst[:start], wildcard)
+	}
+	if end == len(name) {
+		return dst, nil
+	}
+	return append(dst, name[end]), name[end+1:]
+}
+
+func isPrintable(text []byte) bool {
+	for len(text) > 0 {
+		r, size := utf8.DecodeRune(text)
+		if r == utf8.RuneError || !unicode.IsPrint(r) {
+			return false
+		}
+		text = text[size:]
+	}
+	return true
+}
+
+const (
+	shortestHex         = 8
+	shortestWordlessHex = 12 // since "deadbeef" or "defaced" may be meant
+	shortestToken       = 16
+	uuidLength          = 36
+)
+
+func appendWords(dst, text []byte) []byte {
+	start := len(dst)
+	for len(text) > 0 {
+		var all uint8
+		end := 0
+		for ; end < len(text) && classes[text[end]]&classWord != 0; end++ {
+			all |= classes[text[end]]
+		}
+		literal := end
+		switch {
+		case end == 0:
+			end, literal = 1, 1
+		case end == shortestHex && startsWithUUID(text):
+			end, literal = uuidLength, 0
+		case all&classDigit != 0 || all == classHexLetter:
+			literal = literalPart(text[:end], all)
+		}
+		dst = append(dst, text[:literal]...)
+		// Ids in a row, such as the parts of a date or an address, make one wildcard.
+		if n := len(dst); literal == 0 && n-start >= 2 && dst[n-2] == wildcard && classes[dst[n-1]] == classMark {
+			dst = dst[:n-1]
+		} else if literal < end {
+			dst = append(dst, wildcard)
+		}
+		text = text[end:]
+	}
+	return dst
+}
+
+// literalPart returns how much of a word is not an id.
+func literalPart(word []byte, all uint8) int {
+	isHex, hasDigit := all&^(classDigit|classHexLetter) == 0, all&classDigit != 0
+	switch {
+	case isHex && (len(word) >= shortestWordlessHex || hasDigit && len(word) >= shortestHex):
+		return 0
+	case !hasDigit:
+		return len(word)
+	}
+	letters := 0
+	for classes[word[letters]] != classDigit {
+		letters++
+	}
+	for _, c := range word[letters:] {
+		if classes[c] != classDigit && len(word) >= shortestToken {
+			return 0
+		} else if classes[c] != classDigit {
+			return len(word)
+		}
+	}
+	if isVersion := letters == 1 && word[0]|0x20 == 'v' && len(word) <= 3; isVersion {
+		return len(word)
+	}
+	return letters
+}
+
+func startsWithUUID(text []byte) bool {
+	if len(text) < uuidLength {
+		return false
+	}
+	for i, c := range text[:uuidLength] {
+		if isDash := i == 8 || i == 13 || i == 18 || i == 23; isDash != (c == '-') || !isDash && classes[c]&(classDigit|classHexLetter) == 0 {
+			return false
+		}
+	}
+	return true
+}

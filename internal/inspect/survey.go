@@ -1,0 +1,139 @@
+package inspect
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// mostListed bounds the databases, modules and function libraries of a report.
+const mostListed = 1000
+
+// A survey sums up keys.
+type survey struct {
+	from, now int64 // Unix milliseconds: what deadlines are counted from, and the clock
+
+	databases map[int]*Tally
+	db        int
+	inDB      *Tally
+	kinds     [rdbfile.TypeForeign + 1][]Kind
+
+	passed, forever Tally
+	ahead, idle     histogram
+	expired         int64
+
+	biggest, mostMemory, longest, hottest, idlest ranking
+	prefixes                                      *tree
+}
+
+func newSurvey(top int, from, now time.Time) *survey {
+	s := &survey{from: from.UnixMilli(), now: now.UnixMilli(), databases: map[int]*Tally{}, prefixes: newTree()}
+	for _, r := range []*ranking{&s.biggest, &s.mostMemory, &s.longest, &s.hottest, &s.idlest} {
+		*r = newRanking(top)
+	}
+	return s
+}
+
+func (s *survey) add(key *Key) {
+	one := Tally{Keys: 1, Bytes: key.Size, Memory: key.Memory}
+	if key.HasDeadline {
+		one.WithDeadline = 1
+	}
+	s.addDeadline(key, one)
+	s.database(key.DB).add(one)
+	s.kind(key).add(one)
+	s.prefixes.add(key.Key, one)
+
+	s.biggest.offer(key.Size, key)
+	s.mostMemory.offer(key.Memory, key)
+	if key.Type != rdbfile.TypeString && key.Form != rdbfile.EncodingOpaque {
+		s.longest.offer(key.Len, key)
+	}
+	if key.HasFreq {
+		s.hottest.offer(int64(key.Frequency), key)
+	}
+	if key.HasIdle {
+		s.idlest.offer(key.IdleSeconds(), key)
+		s.idle.add(key.IdleSeconds(), one)
+	}
+}
+
+func (s *survey) addDeadline(key *Key, one Tally) {
+	switch {
+	case !key.HasDeadline:
+		s.forever.add(one)
+		return
+	case key.Deadline < s.from:
+		s.passed.add(one)
+	default:
+		s.ahead.add((key.Deadline-s.from)/1000, one)
+	}
+	if key.Deadline < s.now {
+		s.expired++
+	}
+}
+
+func (s *survey) database(db int) *Tally {
+	if db == s.db && s.inDB != nil {
+		return s.inDB
+	}
+	if s.db = db; s.databases[db] == nil && len(s.databases) >= mostListed {
+		db = OtherDatabases
+	}
+	if s.databases[db] == nil {
+		s.databases[db] = new(Tally)
+	}
+	s.inDB = s.databases[db]
+	return s.inDB
+}
+
+func (s *survey) kind(key *Key) *Tally {
+	kinds := &s.kinds[key.Type]
+	for i := range *kinds {
+		if kind := &(*kinds)[i]; kind.Encoding == string(key.Form) {
+			return &kind.Tally
+		}
+	}
+	*kinds = append(*kinds, Kind{Type: key.Type.String(), Encoding: string(key.Form)})
+	return &(*kinds)[len(*kinds)-1].Tally
+}
+
+func (s *survey) fill(c *Contents) {
+	c.Prefixes = s.prefixes.finish()
+	c.Tally, c.Expired = c.Prefixes.Tally, s.expired
+	c.Databases = []Database{}
+	for _, db := range slices.Sorted(maps.Keys(s.databases)) {
+		c.Databases = append(c.Databases, Database{db, *s.databases[db]})
+	}
+	s.fillKinds(c)
+
+	c.DeadlinesFrom, c.IdleTimes = s.from/1000, []Bucket{}
+	c.Deadlines = slices.Concat([]Bucket{{"passed", "already passed", s.passed}}, s.ahead.buckets(), []Bucket{{"none", "no deadline", s.forever}})
+	if s.idle != (histogram{}) {
+		c.IdleTimes = s.idle.buckets()
+	}
+	c.Biggest, c.MostMemory, c.Longest = s.biggest.list(), s.mostMemory.list(), s.longest.list()
+	c.Hot, c.Idle = s.hottest.list(), s.idlest.list()
+}
+
+func (s *survey) fillKinds(c *Contents) {
+	c.Types, c.Encodings = []Kind{}, []Kind{}
+	for _, kinds := range s.kinds {
+		if len(kinds) == 0 {
+			continue
+		}
+		total := Kind{Type: kinds[0].Type}
+		for _, kind := range kinds {
+			total.add(kind.Tally)
+		}
+		c.Types, c.Encodings = append(c.Types, total), append(c.Encodings, kinds...)
+	}
+	for _, kinds := range [][]Kind{c.Types, c.Encodings} {
+		slices.SortFunc(kinds, func(a, b Kind) int {
+			return cmp.Or(cmp.Compare(b.Bytes, a.Bytes), cmp.Compare(a.Type, b.Type), cmp.Compare(a.Encoding, b.Encoding))
+		})
+	}
+}

@@ -1,0 +1,284 @@
+package inspect
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/zeebo/xxh3"
+)
+
+// A tree sums up keys by the segments of their names, in bounded memory.
+//
+// Where a node has too many children, the light ones are folded into its
+// wildcard child. A folded name is remembered in a Bloom filter and never gets a
+// node again, so no node that has a name has missed a key that was led to its parent.
+type tree struct {
+	root    *node
+	nodes   map[uint64]*node // by the hash of their path
+	spare   []*node
+	folded  bloom
+	segment []byte
+	scratch []*node
+	weights []int64
+}
+
+type node struct {
+	Tally
+	path     uint64
+	name     []byte // a segment and its separator, if it is not the last
+	children []*node
+	names    int64 // of children that it has ever had
+	thinned  bool  // one of them has been folded
+}
+
+const (
+	mostLevels    = 10
+	mostChildren  = 1024    // of one node while keys are being added
+	keptChildren  = 128     // of those, by bytes and again by keys, when it has too many
+	mostNodes     = 1 << 15 // of the tree
+	reportedNodes = 4000    // of the tree in the end
+	crowd         = 100     // children that make a node's segment an id in the end
+	keptOfCrowd   = 32      // of those, by bytes and again by keys, if they stand out
+)
+
+func newTree() *tree { return &tree{root: &node{}, nodes: map[uint64]*node{}} }
+
+func (n *node) isWildcard() bool {
+	return len(n.name) > 0 && n.name[0] == wildcard && (len(n.name) == 1 || len(n.name) == 2 && isBranch(n.name))
+}
+
+func isBranch(name []byte) bool { return len(name) > 0 && classes[name[len(name)-1]] == classSeparator }
+
+func (t *tree) add(name []byte, key Tally) {
+	at := t.root
+	at.add(key)
+	for level := 1; ; level++ {
+		if t.segment, name = appendSegment(t.segment[:0], name); level == mostLevels && isBranch(t.segment) {
+			t.segment = append(t.segment[:0], wildcard)
+		}
+		if len(at.children) >= mostChildren {
+			t.thin(at, keptChildren, func(*node) bool { return true })
+		}
+		at = t.child(at, t.segment)
+		if at.add(key); !isBranch(t.segment) {
+			break
+		}
+	}
+	if len(t.nodes) > mostNodes {
+		t.shrink(mostNodes / 2)
+	}
+}
+
+func pathOf(parent *node, name []byte) uint64 {
+	return xxh3.Hash(name) ^ (parent.path<<23|parent.path>>41)*0x9e3779b97f4a7c15
+}
+
+// child returns the node that counts keys which go on from parent with name.
+func (t *tree) child(parent *node, name []byte) *node {
+	path := pathOf(parent, name)
+	if found := t.nodes[path]; found != nil {
+		return found
+	}
+	if parent.thinned && t.folded.has(path) {
+		return t.wildcardFor(parent, name)
+	}
+	return t.create(parent, name, path)
+}
+
+func (t *tree) wildcardFor(parent *node, name []byte) *node {
+	wild := append(make([]byte, 0, 2), wildcard)
+	if isBranch(name) {
+		wild = append(wild, name[len(name)-1])
+	}
+	path := pathOf(parent, wild)
+	if found := t.nodes[path]; found != nil {
+		return found
+	}
+	return t.create(parent, wild, path)
+}
+
+func (t *tree) create(parent *node, name []byte, path uint64) *node {
+	var fresh *node
+	if last := len(t.spare) - 1; last >= 0 {
+		fresh, t.spare = t.spare[last], t.spare[:last]
+	} else {
+		fresh = new(node)
+	}
+	const reusedChildren = 4
+	if cap(fresh.children) > reusedChildren {
+		fresh.children = nil
+	}
+	*fresh = node{path: path, name: append(fresh.name[:0], name...), children: fresh.children[:0]}
+	t.nodes[path] = fresh
+	parent.children = append(parent.children, fresh)
+	parent.names++
+	return fresh
+}
+
+// fold merges the named children of parent that keep rejects into its wildcards.
+func (t *tree) fold(parent *node, keep func(*node) bool) {
+	kept, leaving := parent.children[:0], t.scratch[:0]
+	for _, child := range parent.children {
+		if child.isWildcard() || keep(child) {
+			kept = append(kept, child)
+		} else {
+			leaving = append(leaving, child)
+		}
+	}
+	parent.children, t.scratch = kept, leaving
+	for _, child := range leaving {
+		parent.thinned = true
+		t.folded.add(child.path)
+		t.merge(t.wildcardFor(parent, child.name), child)
+	}
+}
+
+// merge moves all that is counted in from and below it to into.
+func (t *tree) merge(into, from *node) {
+	into.add(from.Tally)
+	for _, child := range from.children {
+		t.merge(t.child(into, child.name), child)
+	}
+	t.release(from)
+}
+
+// thin folds all children but those that are worthy and among the first most, by bytes or by keys.
+func (t *tree) thin(parent *node, most int, worthy func(*node) bool) {
+	bytes := t.cutoff(parent, most, func(n *node) int64 { return n.Bytes })
+	keys := t.cutoff(parent, most, func(n *node) int64 { return n.Keys })
+	t.fold(parent, func(n *node) bool { return (n.Bytes > bytes || n.Keys > keys) && worthy(n) })
+}
+
+// cutoff returns a weight that no more than most children exceed.
+func (t *tree) cutoff(parent *node, most int, weight func(*node) int64) int64 {
+	if len(parent.children) <= most {
+		return 0
+	}
+	t.weights = t.weights[:0]
+	for _, child := range parent.children {
+		t.weights = append(t.weights, weight(child))
+	}
+	slices.Sort(t.weights)
+	return t.weights[len(t.weights)-1-most]
+}
+
+// shrink folds ever heavier nodes, at all levels, until no more than size are left.
+func (t *tree) shrink(size int) {
+	for share := int64(mostNodes); len(t.nodes) > size && share > 0; share /= 2 {
+		keys, bytes := t.root.Keys/share+1, t.root.Bytes/share+1
+		heavy := func(n *node) bool { return n.Keys > keys || n.Bytes > bytes }
+		t.walk(t.root, func(n *node) {
+			t.fold(n, heavy)
+			t.flatten(n, heavy)
+		})
+	}
+}
+
+// flatten counts the branches of parent that keep rejects as one wildcard with nothing below it.
+func (t *tree) flatten(parent *node, keep func(*node) bool) {
+	var flat Tally
+	parent.children = slices.DeleteFunc(parent.children, func(child *node) bool {
+		if !isBranch(child.name) || keep(child) {
+			return false
+		}
+		flat.add(child.Tally)
+		t.walk(child, t.release)
+		return true
+	})
+	if flat.Keys > 0 {
+		t.wildcardFor(parent, nil).add(flat)
+	}
+}
+
+func (t *tree) release(n *node) {
+	delete(t.nodes, n.path)
+	t.spare = append(t.spare, n)
+}
+
+func (t *tree) walk(n *node, visit func(*node)) {
+	visit(n)
+	for _, child := range n.children {
+		t.walk(child, visit)
+	}
+}
+
+// foldCrowd takes the segment of very many siblings for an id, but for the few that far outweigh the others.
+func (t *tree) foldCrowd(parent *node) {
+	if parent.names <= crowd {
+		return
+	}
+	const standsOut, alwaysShown = 10, 20 // times the mean of the rest; parts of the parent
+	slices.SortFunc(parent.children, heavierFirst)
+	rest := parent.Tally
+	for _, child := range parent.children[:min(len(parent.children), keptOfCrowd)] {
+		if parent.names < mostChildren || !child.isWildcard() {
+			rest = rest.Minus(child.Tally)
+		}
+	}
+	others := parent.names - keptOfCrowd
+	t.thin(parent, keptOfCrowd, func(n *node) bool {
+		return n.Keys > standsOut*(rest.Keys/others+1) || n.Bytes > parent.Bytes/alwaysShown ||
+			n.Bytes > standsOut*(rest.Bytes/others+1) && n.Bytes > parent.Bytes/1000
+	})
+}
+
+func heavierFirst(a, b *node) int {
+	return cmp.Or(cmp.Compare(b.Bytes, a.Bytes), cmp.Compare(b.Keys, a.Keys), slices.Compare(a.name, b.name))
+}
+
+// finish returns the tree, folded to a size that a report can carry.
+func (t *tree) finish() *Prefix {
+	t.walk(t.root, t.foldCrowd)
+	t.shrink(reportedNodes)
+	return export(t.root, "")
+}
+
+func export(n *node, above string) *Prefix {
+	prefix := &Prefix{Pattern: above + string(n.name), Tally: n.Tally}
+	slices.SortFunc(n.children, heavierFirst)
+	for _, child := range n.children {
+		below := export(child, prefix.Pattern)
+		if len(below.Children) == 1 { // a level that divides nothing is left out
+			below = below.Children[0]
+		}
+		prefix.Children = append(prefix.Children, below)
+	}
+	return prefix
+}
+
+// Patterns returns the prefixes that stand for whole names, the most bytes first.
+func (p *Prefix) Patterns() []*Prefix {
+	patterns := p.appendLeaves(nil)
+	slices.SortStableFunc(patterns, func(a, b *Prefix) int { return cmp.Compare(b.Bytes, a.Bytes) })
+	return patterns
+}
+
+func (p *Prefix) appendLeaves(leaves []*Prefix) []*Prefix {
+	if len(p.Children) == 0 && p.Keys > 0 {
+		return append(leaves, p)
+	}
+	for _, child := range p.Children {
+		leaves = child.appendLeaves(leaves)
+	}
+	return leaves
+}
+
+// A bloom is a set of hashes that may claim more than was added. Each lies within one word.
+type bloom struct{ words []uint64 }
+
+const bloomWords = 1 << 19
+
+func bloomBits(hash uint64) uint64 {
+	return 1<<(hash>>58) | 1<<(hash>>52&63) | 1<<(hash>>46&63) | 1<<(hash>>40&63)
+}
+
+func (b *bloom) add(hash uint64) {
+	if b.words == nil {
+		b.words = make([]uint64, bloomWords)
+	}
+	b.words[hash%bloomWords] |= bloomBits(hash)
+}
+
+func (b *bloom) has(hash uint64) bool {
+	return b.words != nil && b.words[hash%bloomWords]&bloomBits(hash) == bloomBits(hash)
+}

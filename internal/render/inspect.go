@@ -1,0 +1,48 @@
+package render
+
+import (
+	"strings"
+
+	"github.com/rdbkit/rdbkit/internal/inspect"
+)
+
+// Inspect prints a report for people. top scales the tables that could be long.
+func (t *Terminal) Inspect(report *inspect.Report, top int) {
+	const fewestRows, prefixesPerKey = 16, 3
+	t.Printf("%s\n", t.Paint(Strong, Printable(report.Path)))
+	for _, f := range inspectFacts(report) {
+		t.Printf("  %-10s  %s\n", f.Label, f.Text)
+	}
+	sections := logSections(report.AOF, max(top, fewestRows))
+	if report.Contents != nil {
+		keys := tabulator{report.Contents}
+		sections = append(sections, keys.databases().limit(max(top, fewestRows)), keys.types(), keys.encodings(),
+			keys.deadlines(), keys.idleTimes(), keys.prefixTree(prefixesPerKey*top))
+		sections = append(sections, keys.rankings()...)
+	}
+	for _, s := range withRows(sections) {
+		t.section(s)
+	}
+}
+
+func (t *Terminal) section(s section) {
+	const barWidth = 20
+	isHistogram := s.ID == "deadlines" || s.ID == "idle-times"
+	rows := make([][]string, len(s.Rows))
+	for i, row := range s.Rows {
+		for _, c := range row {
+			rows[i] = append(rows[i], c.Text)
+		}
+		if isHistogram {
+			rows[i] = append(rows[i], strings.Repeat("#", int((row[2].Number*barWidth+999)/1000)))
+		}
+	}
+	if isHistogram {
+		s.Columns = append(s.Columns, "")
+	}
+	t.Printf("\n%s\n", t.Paint(Accent, s.Title))
+	t.Table(s.Columns, rows)
+	if s.More > 0 {
+		t.Printf("  (%s; raise --top to see them)\n", Count(int64(s.More), "more row"))
+	}
+}

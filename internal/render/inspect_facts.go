@@ -1,0 +1,194 @@
+package render
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/rdbkit/rdbkit/internal/inspect"
+)
+
+// A fact is a line of a report's summary. Its text is printable.
+type fact struct{ Label, Text string }
+
+// inspectFacts returns the summary that the text and the page share.
+func inspectFacts(report *inspect.Report) []fact {
+	facts := []fact{{"Format", describeFormat(report)}, {"Written by", describeWriter(report)}, {"Checksum", describeChecksum(report)}}
+	if log := report.AOF; log != nil {
+		text := Number(log.Commands) + ", without timestamps"
+		if log.FirstTime != 0 {
+			text = fmt.Sprintf("%s, from %s to %s", Number(log.Commands), seconds(log.FirstTime), seconds(log.LastTime))
+		}
+		facts = append(facts, fact{"Commands", text})
+	}
+	if report.Contents != nil {
+		facts = append(facts,
+			fact{"Loads on", describeLoaders(report)}, fact{"Keys", describeKeys(report.Contents)},
+			fact{"Size", describeSize(report)}, fact{"Memory", describeMemory(report)},
+			fact{"Functions", describeFunctions(report.Contents)})
+	}
+	facts = append(facts, fact{"Modules", describeModules(report.Modules)})
+	var known []fact
+	for _, f := range facts {
+		if f.Text != "" {
+			known = append(known, fact{f.Label, Printable(f.Text)})
+		}
+	}
+	return known
+}
+
+func seconds(moment int64) string { return Time(time.Unix(moment, 0)) }
+
+func describeFormat(report *inspect.Report) string {
+	switch {
+	case report.Form == inspect.FormJSONL:
+		return "JSON Lines"
+	case report.Form == inspect.FormRDB:
+		return fmt.Sprintf("RDB version %d (%s)", report.RDBVersion, report.Header)
+	case report.Header != "":
+		return fmt.Sprintf("AOF, on a base of RDB version %d (%s)", report.RDBVersion, report.Header)
+	}
+	return "AOF"
+}
+
+func describeWriter(report *inspect.Report) string {
+	text := cmp.Or(report.Writer, "a server that does not name itself")
+	if report.WriterVersion != "" {
+		text += " (version " + shorten(report.WriterVersion) + ")"
+	}
+	switch {
+	case report.Contents == nil && report.Writer == "":
+		return ""
+	case report.Time == 0:
+		return text
+	case report.Form == inspect.FormAOF:
+		return text + ", replayed up to " + seconds(report.Time)
+	}
+	return text + ", at " + seconds(report.Time)
+}
+
+func describeChecksum(report *inspect.Report) string {
+	switch {
+	case report.Header == "" || report.Contents == nil:
+		return ""
+	case report.Checksum == "":
+		return "none, so a changed byte cannot be seen"
+	case report.Form == inspect.FormAOF:
+		return report.Checksum + ", which holds for the base"
+	}
+	return report.Checksum + ", which holds"
+}
+
+func describeLoaders(report *inspect.Report) string {
+	var names []string
+	for _, loader := range report.Loaders {
+		if loader.RefusedFrom == "" {
+			names = append(names, loader.Server+" and later")
+		} else {
+			names = append(names, loader.Server+" and later, but not from "+loader.RefusedFrom)
+		}
+	}
+	text := strings.Join(names, "; ")
+	switch {
+	case report.Form == inspect.FormJSONL:
+		return ""
+	case text == "":
+		return "no release of Redis, Valkey or KeyDB that rdbkit knows; convert --for rewrites it"
+	case report.Form == inspect.FormAOF:
+		return text + " (by the commands' names, not their options)"
+	}
+	return text
+}
+
+func describeKeys(c *inspect.Contents) string {
+	text := Number(c.Keys)
+	if c.Unselected > 0 {
+		text += " selected of " + Number(c.Keys+c.Unselected)
+	}
+	if c.Keys > 0 {
+		text += ", " + Number(c.WithoutDeadline()) + " without a deadline"
+	}
+	if c.Expired > 0 {
+		text += ", " + Number(c.Expired) + " expired by now"
+	}
+	return text
+}
+
+func describeSize(report *inspect.Report) string {
+	s := report.Space
+	switch {
+	case !report.BytesExact:
+		return "about " + Size(report.Bytes) + " of keys; sizes marked ~ are estimates for a dump"
+	case s == nil:
+		return Size(report.Bytes) + " of lines that hold keys"
+	}
+	var parts []string
+	for _, part := range []struct {
+		name  string
+		bytes int64
+	}{
+		{"keys", s.Keys}, {"other keys", s.Unselected}, {"member deadlines", s.MemberDeadlines}, {"functions", s.Functions},
+		{"module data", s.ModuleData}, {"aux fields", s.Aux}, {"framing", s.Framing}, {"trailing", s.Trailing},
+	} {
+		if part.bytes > 0 {
+			parts = append(parts, Number(part.bytes)+" "+part.name)
+		}
+	}
+	return Count(s.File, "byte") + " = " + strings.Join(parts, " + ")
+}
+
+func describeMemory(report *inspect.Report) string {
+	text := fmt.Sprintf("about %s for the keys on %s (an estimate)", Size(report.Memory), report.MemoryFor)
+	if report.UsedMemory > 0 {
+		text += "; the whole server used " + Size(report.UsedMemory)
+	}
+	return text
+}
+
+func describeFunctions(c *inspect.Contents) string {
+	var names []string
+	for _, function := range c.Functions {
+		names = append(names, shorten(function.Name))
+	}
+	return listSome(names, c.FunctionCount)
+}
+
+func describeModules(modules []inspect.Module) string {
+	var names []string
+	for _, module := range modules {
+		var notes []string
+		if module.Keys > 0 {
+			notes = append(notes, Count(module.Keys, "key"))
+		}
+		if module.Commands > 0 {
+			notes = append(notes, Count(module.Commands, "command"))
+		}
+		if module.BuiltIn {
+			notes = append(notes, "built into Redis 8")
+		}
+		name := shorten(module.Name)
+		if len(notes) > 0 {
+			name += " (" + strings.Join(notes, ", ") + ")"
+		}
+		names = append(names, name)
+	}
+	return cmp.Or(listSome(names, int64(len(names))), "none needed")
+}
+
+func listSome(names []string, total int64) string {
+	const most = 12
+	if total <= most {
+		return strings.Join(names, ", ")
+	}
+	return strings.Join(names[:most], ", ") + " and " + Number(total-most) + " more"
+}
+
+// shorten makes a name printable, and fit for a table.
+func shorten(name string) string {
+	const most = 100
+	if len(name) <= most {
+		return Key([]byte(name))
+	}
+	return fmt.Sprintf("%s...(%d bytes)", Key([]byte(name[:most])), len(name))
+}
