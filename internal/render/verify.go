@@ -49,7 +49,7 @@ func (t *Terminal) verifiedBackup(report *verify.Report) {
 		if c.TimeSource != "" {
 			t.Printf("  written    %s, by %s\n", Time(time.Unix(c.DataTime, 0)), c.TimeSource.Describe())
 		}
-		t.Printf("  server     %s\n", cmp.Or(report.Server, "not recorded, so every server's commands count, under the newest rules"))
+		t.Printf("  server     %s\n", cmp.Or(report.Server, "not recorded"))
 	}
 	t.verifyFindings(report)
 	t.rules(report.Rules)

@@ -105,8 +105,8 @@ func (j *job) examine(ctx context.Context) error {
 	beside.Go(func() { sumsErr = j.compareSums(unseen, stored) })
 	found, err := j.rebuild(ctx, set)
 	beside.Wait()
-	if err != nil && len(set.Files) == 1 && checked.Files[0].AOFRules && !set.Files[0].Seekable() && !set.Files[0].AOFRules && damage.As(err) == nil {
-		found, err = j.rebuild(ctx, checked) // only the check could tell that commands follow the dump
+	if damage.StatusOf(err) == damage.StatusError && provedToBeAOF(set, checked) {
+		found, err = j.rebuild(ctx, checked)
 	}
 	j.takeCheck()
 	j.takeRebuild(set, found, err)
@@ -120,6 +120,12 @@ func withOwnFiles(set *input.Set) *input.Set {
 		files[i] = new(*file)
 	}
 	return set.With(files)
+}
+
+// provedToBeAOF reports whether the check met commands behind a dump in a pipe
+// or an archive, where the rebuild could not look ahead for them.
+func provedToBeAOF(set, checked *input.Set) bool {
+	return len(set.Files) == 1 && !set.Files[0].Seekable() && !set.Files[0].AOFRules && checked.Files[0].AOFRules
 }
 
 func (j *job) compareSums(ctx context.Context, set *input.Set) error {
@@ -186,7 +192,8 @@ func toldByCheck(checked *check.Report, warning damage.Finding) bool {
 		case warning.Code == string(damage.Truncated):
 			return f.Severity == damage.SeverityError
 		}
-		return f.Offset == warning.Offset && (f.Code == warning.Code || warning.Code == "irregular")
+		odd := f.Code == check.CodeOddCommand || f.Code == check.CodeOddTransaction
+		return f.Offset == warning.Offset && (f.Code == warning.Code || odd)
 	})
 }
 
