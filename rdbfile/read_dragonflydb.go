@@ -69,7 +69,7 @@ func oldJSONOr(set *layout) *layout {
 			}
 			r.copied = append(rdbcode.AppendLength(r.copied, uint64(len(data))), data...)
 			return pack.DecodeBare(data)
-		})
+		}, false)
 		if len(r.copied) == 0 {
 			return r.checkContainer(at, 1)
 		}

@@ -11,10 +11,14 @@ import (
 
 type decodeFunc func(*packed.Container, []byte) *packed.Fault
 
-// readContainer reads a string and decodes it into r.pack. It returns where the string began.
-func (r *Reader) readContainer(decode decodeFunc) int64 {
+// readContainer reads a string and decodes it into r.pack. It returns where
+// the string began. A container is sized if its first bytes repeat its size.
+func (r *Reader) readContainer(decode decodeFunc, sized bool) int64 {
 	at := r.in.Offset()
 	header := r.textHeader()
+	if header.stored > trustedLength && sized && header.form == formRaw {
+		r.confirmSize(at, header.stored)
+	}
 	data := r.textBody(header, &r.value)
 	r.packAt = 0
 	r.record.PlainSize += int64(len(data))
@@ -33,6 +37,13 @@ func (r *Reader) readContainer(decode decodeFunc) int64 {
 	return at
 }
 
+// confirmSize spares buffering gigabytes for a length that the container contradicts.
+func (r *Reader) confirmSize(at int64, size uint64) {
+	if r.need(packed.SizeFieldBytes) && packed.StatedSize(r.in.Buf[r.in.Pos:], r.record.Encoding == EncodingIntset) != size {
+		r.malformed(at, "a packed value of %d bytes begins with another size", size)
+	}
+}
+
 // inOneString is the layout of a collection that is one packed container.
 func inOneString(valueType Type, encoding Encoding, decode decodeFunc) *layout {
 	stride := 1 // entries to an element
@@ -42,7 +53,9 @@ func inOneString(valueType Type, encoding Encoding, decode decodeFunc) *layout {
 	case valueType == TypeHash || valueType == TypeZSet:
 		stride = 2
 	}
-	open := func(r *Reader) bool { return r.checkContainer(r.readContainer(decode), stride) }
+	open := func(r *Reader) bool {
+		return r.checkContainer(r.readContainer(decode, encoding != EncodingZipmap), stride)
+	}
 	return &layout{valueType, encoding, open, func(r *Reader) bool { return r.nextOfContainer(stride) }}
 }
 
@@ -152,11 +165,11 @@ func (r *Reader) readListNode() bool {
 	for ; r.left > 0 && r.err == nil; r.left-- {
 		at := r.in.Offset()
 		if r.record.Code == rdbcode.Quicklist {
-			r.readContainer((*packed.Container).DecodeZiplist)
+			r.readContainer((*packed.Container).DecodeZiplist, true)
 		} else if kind := r.length(); kind == rdbcode.NodePacked {
-			r.readContainer((*packed.Container).DecodeListpack)
+			r.readContainer((*packed.Container).DecodeListpack, true)
 		} else if kind == rdbcode.NodePlain {
-			r.readContainer((*packed.Container).DecodeBare)
+			r.readContainer((*packed.Container).DecodeBare, false)
 		} else {
 			r.malformed(at, "a list node is of the unknown kind %d", kind)
 		}

@@ -13,6 +13,9 @@ import (
 
 var zeros [16]byte
 
+// trustedLength is the most that is buffered without first looking for signs that the length is false.
+const trustedLength = 1 << 20
+
 // fixed consumes n bytes, at most 16.
 func (r *Reader) fixed(n int) []byte {
 	in := r.in
@@ -91,8 +94,12 @@ func (r *Reader) textHeader() textHeader {
 	case rdbcode.Int32:
 		return textHeader{formInt, 0, uint64(int32(r.uint32()))}
 	case rdbcode.LZF:
-		stored := r.length()
-		return textHeader{formLZF, stored, r.length()}
+		header := textHeader{formLZF, r.length(), r.length()}
+		// At worst, every byte is a literal with a control byte of its own.
+		if header.stored > trustedLength && header.stored/2 > header.plain {
+			r.failLZF(r.in.Offset(), header)
+		}
+		return header
 	default:
 		size := uint64(first)
 		if first >= 0x40 {

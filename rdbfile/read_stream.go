@@ -104,7 +104,7 @@ func (r *Reader) readStreamNode() {
 	}
 	base := parseRawID(raw)
 	s.bases, s.live, s.liveAt = append(s.bases, base), s.live[:0], 0
-	if at = r.readContainer((*packed.Container).DecodeListpack); r.err == nil && !r.indexStreamNode(base) {
+	if at = r.readContainer((*packed.Container).DecodeListpack, true); r.err == nil && !r.indexStreamNode(base) {
 		r.malformed(at, "the counts in stream node %s do not match its entries", base)
 	}
 	if r.items == 0 && len(s.live) > 0 {

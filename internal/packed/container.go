@@ -128,3 +128,15 @@ func (c *Container) DecodeBare(data []byte) *Fault {
 	c.entries = append(c.entries, text(0, len(data)))
 	return nil
 }
+
+// SizeFieldBytes is how much of a container StatedSize looks at.
+const SizeFieldBytes = 8
+
+// StatedSize returns the size that an intset, or else a listpack or ziplist, gives itself.
+func StatedSize(head []byte, intset bool) uint64 {
+	first := uint64(binary.LittleEndian.Uint32(head))
+	if intset {
+		return SizeFieldBytes + first*uint64(binary.LittleEndian.Uint32(head[4:]))
+	}
+	return first
+}
