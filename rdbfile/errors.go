@@ -40,7 +40,15 @@ func (r *Reader) fail(cause Cause, at int64, detail string) {
 	if r.outer != nil {
 		fault.ErrorOffset = fault.Offset
 	}
+	*damage.StopOf(fault) = damage.Stop{Offset: r.Offset(), Code: r.record.Code, HasCode: true}
 	r.err = fault
+}
+
+// restate corrects where the fault that has just been recorded stopped the reader.
+func (r *Reader) restate(stop damage.Stop) {
+	if fault := damage.As(r.err); fault != nil {
+		*damage.StopOf(fault) = stop
+	}
 }
 
 func (r *Reader) malformed(at int64, format string, args ...any) {

@@ -5,6 +5,7 @@ import (
 	"io"
 	"strconv"
 
+	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/internal/server"
@@ -31,6 +32,7 @@ func (r *Reader) readRecord() {
 		}
 		code := r.uint8()
 		if r.err != nil {
+			r.restate(damage.Stop{Offset: r.Offset()})
 			return
 		}
 		record.Code = code
@@ -39,7 +41,9 @@ func (r *Reader) readRecord() {
 			return
 		}
 		if code == rdbcode.DeadlineMillis {
-			r.setDeadline(r.millis())
+			if r.setDeadline(r.millis()); r.err != nil {
+				return
+			}
 			prefixed = true
 			continue
 		}
@@ -151,7 +155,9 @@ func (r *Reader) failUnknownCode(code byte) {
 	if code == rdbcode.ModulePreGA {
 		what += " (a module value of the Redis 4.0 release candidates)"
 	}
+	stop := damage.Stop{Offset: r.Offset(), Code: code, HasCode: true, Unknown: true}
 	r.failUnknown(r.in.Offset()-1, what)
+	r.restate(stop)
 }
 
 func (r *Reader) readEnd() outcome {

@@ -34,6 +34,8 @@ type Error struct {
 	Key         []byte // nil where no key is known
 	Cause       Cause
 	Detail      string // what is wrong, in lower case and without the position
+
+	stop Stop
 }
 
 // Error names the file, the offset, the key and the fault.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/rdbkit/rdbkit/internal/audit"
 	"github.com/rdbkit/rdbkit/internal/ctext"
+	"github.com/rdbkit/rdbkit/internal/cursor"
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/internal/server"
@@ -49,7 +50,6 @@ type rdbCheck struct {
 	now    int64 // Unix milliseconds
 
 	keys, expires, expired, subexpires int64
-	lastKey                            int64 // offset of the last that was counted
 }
 
 // checkRDB reports on the RDB at the start of w, and leaves w just past it.
@@ -78,10 +78,15 @@ func (s *session) checkRDB(f *file, w *window.Reader) error {
 func (c *rdbCheck) book(record *rdbfile.Record, records *audit.Cursor) error {
 	switch record.Kind {
 	case rdbfile.KindKey, rdbfile.KindEmptyKey:
+		timedField := hasTimedField(record, records)
 		if err := records.Skip(); err != nil {
 			return err
 		}
-		return c.bookKey(record)
+		return c.bookKey(record, timedField)
+	case rdbfile.KindFunction:
+		if header, _ := c.reader.Header(); record.Code == rdbcode.FunctionPreGA && header.Version != rdbcode.PreGAFunctionVersion {
+			return c.refuse(record, record.Offset+1, "a function library is in the form of the Redis 7.0 release candidates")
+		}
 	case rdbfile.KindAux:
 		c.note("AUX FIELD %s = '%s'", ctext.String(string(record.Key)), ctext.String(string(record.Value)))
 	case rdbfile.KindSelect:
@@ -92,24 +97,47 @@ func (c *rdbCheck) book(record *rdbfile.Record, records *audit.Cursor) error {
 	return nil
 }
 
-func (c *rdbCheck) bookKey(record *rdbfile.Record) error {
-	if record.Quirks != 0 && c.writerRefuses(record.Quirks) {
-		return &damage.Error{
-			File: c.file.path, Offset: record.Offset, ErrorOffset: record.Offset, Key: record.Key,
-			Cause: damage.Malformed, Detail: "the value's listpacks or counters are inconsistent",
+// hasTimedField leaves any error with the cursor, which repeats it.
+func hasTimedField(record *rdbfile.Record, elements cursor.Cursor) bool {
+	if record.Type != rdbfile.TypeHash || record.Code < rdbcode.HashTTLPreGA {
+		return false
+	}
+	for {
+		if element, err := elements.NextElement(); err != nil || element.HasDeadline {
+			return err == nil
 		}
 	}
-	c.keys, c.lastKey = c.keys+1, record.Offset
+}
+
+// refuse returns the fault of a record that the reader passes, as met at an offset.
+func (c *rdbCheck) refuse(record *rdbfile.Record, offset int64, detail string) error {
+	fault := &damage.Error{
+		File: c.file.path, Offset: record.Offset, ErrorOffset: record.Offset, Key: record.Key,
+		Cause: damage.Malformed, Detail: detail,
+	}
+	*damage.StopOf(fault) = damage.Stop{Offset: offset, Code: record.Code, HasCode: true}
+	return fault
+}
+
+func (c *rdbCheck) bookKey(record *rdbfile.Record, timedField bool) error {
+	if record.Quirks != 0 && c.writerRefuses(record.Quirks) {
+		return c.refuse(record, c.reader.Offset(), "the value's listpacks or counters are inconsistent")
+	}
+	c.count(record, timedField)
+	return nil
+}
+
+func (c *rdbCheck) count(record *rdbfile.Record, timedField bool) {
+	c.keys++
 	if record.HasDeadline {
 		c.expires++
 		if record.Deadline < c.now {
 			c.expired++
 		}
 	}
-	if record.Type == rdbfile.TypeHash && record.Code >= rdbcode.HashTTLPreGA {
+	if timedField {
 		c.subexpires++
 	}
-	return nil
 }
 
 // writerRefuses reports whether the stock tool's objection to a quirk is shared by the file's own server.
@@ -130,7 +158,7 @@ func (c *rdbCheck) judgeDuplicates(records *audit.Cursor, first error) error {
 	}
 	for _, duplicate := range duplicates {
 		if isMember := duplicate.ErrorOffset != duplicate.Offset; isMember {
-			return duplicate
+			return c.recount(duplicate)
 		}
 	}
 	c.warn("this passes, as it does with redis-check-rdb, but no server loads it: %v", first)
@@ -138,11 +166,35 @@ func (c *rdbCheck) judgeDuplicates(records *audit.Cursor, first error) error {
 	return io.EOF
 }
 
+// recount sets the totals back to a duplicate member, at which the stock tool
+// stops and which the audit finds only at the end.
+func (c *rdbCheck) recount(duplicate *damage.Error) error {
+	*c = rdbCheck{session: c.session, file: c.file, now: c.now}
+	c.reader = rdbfile.NewReader(c.file.section(c.ctx, 0), rdbfile.Options{Name: c.file.path})
+	for {
+		record, err := c.reader.Next()
+		switch {
+		case err != nil:
+			return duplicate // the file has changed
+		case record.Offset == duplicate.Offset:
+			for err == nil && c.reader.Offset() <= duplicate.ErrorOffset {
+				_, err = c.reader.NextElement()
+			}
+			*damage.StopOf(duplicate) = damage.Stop{Offset: c.reader.Offset(), Code: record.Code, HasCode: true}
+			return duplicate
+		case record.Kind == rdbfile.KindKey || record.Kind == rdbfile.KindEmptyKey:
+			c.count(record, hasTimedField(record, c.reader))
+		}
+	}
+}
+
 // note prints a line about the offset reached, cut where the stock tool's buffer ends.
-func (c *rdbCheck) note(format string, args ...any) {
+func (c *rdbCheck) note(format string, args ...any) { c.noteAt(c.reader.Offset(), format, args...) }
+
+func (c *rdbCheck) noteAt(offset int64, format string, args ...any) {
 	const longest = 1023
 	text := fmt.Sprintf(format, args...)
-	c.say("[offset %d] %s", c.reader.Offset(), text[:min(len(text), longest)])
+	c.say("[offset %d] %s", offset, text[:min(len(text), longest)])
 }
 
 func (c *rdbCheck) sayPassed() {
@@ -160,50 +212,4 @@ func (c *rdbCheck) sayPassed() {
 func (c *rdbCheck) sayTotals() {
 	c.say("[info] %d keys read\n[info] %d expires\n[info] %d already expired\n[info] %d subexpires",
 		c.keys, c.expires, c.expired, c.subexpires)
-}
-
-func (c *rdbCheck) sayFailed(err error) error {
-	message, phase := c.stockTerms(err)
-	c.say("--- RDB ERROR DETECTED ---")
-	c.note("%s", message)
-	c.say("[additional info] While doing: %s", phase)
-	fault := damage.As(err)
-	if fault != nil && fault.Key != nil {
-		c.say("[additional info] Reading key '%s'", ctext.String(string(fault.Key)))
-		if fault.Offset > c.lastKey {
-			c.keys++ // the stock tool counts a key once it has the name
-		}
-	}
-	c.sayTotals()
-	c.aside().Error(err.Error())
-	if fault != nil && fault.Cause != damage.Unsupported {
-		c.hint("see what can be saved", "repair", c.given)
-	}
-	return ErrFailed
-}
-
-// stockTerms returns the stock tool's message for a fault where it has a fixed one, and its name for the phase.
-func (c *rdbCheck) stockTerms(err error) (message, phase string) {
-	const endedEarly = "Unexpected EOF reading RDB file"
-	header, headerErr := c.reader.Header()
-	fault := damage.As(err)
-	switch {
-	case headerErr != nil:
-		phase = "start"
-	case fault != nil && fault.Key != nil:
-		phase = "read-object-value"
-	default:
-		phase = "read-type"
-	}
-	switch {
-	case fault == nil, fault.Cause == damage.Truncated, c.file.size < rdbcode.HeaderSize:
-		return endedEarly, phase
-	case fault.Cause == damage.Checksum:
-		return "RDB CRC error", "check-sum"
-	case headerErr != nil && fault.Cause == damage.Unsupported:
-		return fmt.Sprintf("Can't handle RDB format version %d", header.Version), phase
-	case headerErr != nil:
-		return "Wrong signature trying to load DB from file", phase
-	}
-	return fault.Detail, phase
 }

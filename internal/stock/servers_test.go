@@ -258,6 +258,21 @@ func TestServersAgreeOnDumps(t *testing.T) {
 	}
 }
 
+// ownWording is what the stock tool says in place of its usual line when a stream or a large hash is cut.
+var ownWording = regexp.MustCompile(`Internal error in RDB reading .*`)
+
+func TestServersAgreeOnCutDumps(t *testing.T) {
+	t.Parallel()
+	dump := fixture.Read(t, "redis-8.8/types.rdb")
+	for size := 0; size < len(dump); size += 17 {
+		theirs, ours := both(t, "redis-check-rdb", files{"d": string(dump[:size])}, "", "d")
+		theirs.out = strings.TrimSuffix(theirs.out, " Terminating server after rdb file reading failure.\n")
+		if theirs.out = ownWording.ReplaceAllString(theirs.out, endedEarly); !ours.equals(theirs) {
+			t.Errorf("%d bytes\nstock: %v\nours: %v", size, theirs, ours)
+		}
+	}
+}
+
 func TestServersAgreeOnTheCorpus(t *testing.T) {
 	t.Parallel()
 	for _, f := range fixture.Corpus(t) {

@@ -155,15 +155,20 @@ func TestDumpVerdicts(t *testing.T) {
 		code int
 		said string
 	}{
-		"Valkey":           {string(fixture.Read(t, "valkey-9.1/r.rdb")), 0, "[info] 1000 keys read"},
-		"empty":            {"", 1, "Unexpected EOF reading RDB file"},
-		"cut":              {dump[:500], 1, "Unexpected EOF reading RDB file"},
-		"checksum":         {dump[:len(dump)-8] + "12345678", 1, "RDB CRC error\n[additional info] While doing: check-sum"},
-		"newer":            {"REDIS0019" + end, 1, "Can't handle RDB format version 19"},
-		"no dump":          {sample, 1, "Wrong signature"},
-		"empty collection": {header + "\x02\x01s\x00" + end, 0, "RDB looks OK"},
-		"key twice":        {header + "\x00\x01k\x01v\x00\x01k\x01v" + end, 0, "no server loads it"},
-		"member twice":     {header + "\x00\x01k\x01v\x00\x01k\x01v\x02\x01s\x02\x01m\x01m" + end, 1, "Reading key 's'\n[info] 3 keys read"},
+		"Valkey":            {string(fixture.Read(t, "valkey-9.1/r.rdb")), 0, "[info] 1000 keys read"},
+		"empty":             {"", 1, "Unexpected EOF reading RDB file"},
+		"cut":               {dump[:500], 1, "Unexpected EOF reading RDB file"},
+		"checksum":          {dump[:len(dump)-8] + "12345678", 1, "RDB CRC error\n[additional info] While doing: check-sum"},
+		"newer":             {"REDIS0019" + end, 1, "Can't handle RDB format version 19"},
+		"no dump":           {sample, 1, "Wrong signature"},
+		"empty collection":  {header + "\x02\x01s\x00" + end, 0, "RDB looks OK"},
+		"key twice":         {header + "\x00\x01k\x01v\x00\x01k\x01v" + end, 0, "no server loads it"},
+		"member twice":      {header + "\x00\x01k\x01v\x00\x01k\x01v\x02\x01s\x02\x01m\x01m" + end, 1, "Reading key 's'\n[additional info] Reading type 2 (set-hashtable)\n[info] 3 keys read"},
+		"keys after it":     {header + "\x02\x01s\x02\x01m\x01m\x00\x01k\x01v" + end, 1, "[info] 1 keys read"},
+		"unknown type":      {header + "\x00\x01k\x01v\x63" + end, 1, "[offset 15] Invalid object type: 99\n[additional info] While doing: read-type\n[info]"},
+		"cut in a name":     {header + "\x02\x05ab", 1, "[offset 11] " + endedEarly + "\n[additional info] While doing: read-key"},
+		"cut in a deadline": {header + "\xfc\x05ab", 1, "While doing: read-expire"},
+		"old function":      {header + "\xf6\x01a\x03lua\x00\x01x" + end, 1, "[offset 10] Pre-release function format not supported 11"},
 	} {
 		if got := call(t.Context(), CheckRDB, "", []string{fixture.Write(t, "d", []byte(c.data))}); got.code != c.code || !strings.Contains(got.out+got.err, c.said) {
 			t.Errorf("%s: %v", name, got)
