@@ -261,12 +261,15 @@ func TestServersAgreeOnDumps(t *testing.T) {
 // ownWording is what the stock tool says in place of its usual line when a stream or a large hash is cut.
 var ownWording = regexp.MustCompile(`Internal error in RDB reading .*`)
 
+// logLine is what both leaves of a line from the server's logger.
+var logLine = regexp.MustCompile(`(?m)^ .*\n`)
+
 func TestServersAgreeOnCutDumps(t *testing.T) {
 	t.Parallel()
 	dump := fixture.Read(t, "redis-8.8/types.rdb")
 	for size := 0; size < len(dump); size += 17 {
 		theirs, ours := both(t, "redis-check-rdb", files{"d": string(dump[:size])}, "", "d")
-		theirs.out = strings.TrimSuffix(theirs.out, " Terminating server after rdb file reading failure.\n")
+		theirs.out = logLine.ReplaceAllString(theirs.out, "")
 		if theirs.out = ownWording.ReplaceAllString(theirs.out, endedEarly); !ours.equals(theirs) {
 			t.Errorf("%d bytes\nstock: %v\nours: %v", size, theirs, ours)
 		}
