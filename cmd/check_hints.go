@@ -101,6 +101,10 @@ func stepForError(report *check.Report, finding damage.Finding) step {
 		return step{text: "correct the configuration file"}
 	case check.CodeUnknownCommand, check.CodeWrongArity:
 		return commandStep(report)
+	case check.CodeOpenMulti:
+		if file != nil && file.Fault == nil { // a DISCARD, in a transaction that does end
+			return commandStep(report)
+		}
 	}
 	if file == nil {
 		return step{"see what can be rebuilt; do not start the server before that, or it may overwrite what is left", []string{repairCommand(report)}}

@@ -148,6 +148,7 @@ func (c *checker) judgeKnownCommand(at place, known *command.Command, tx aoffile
 		}
 	case "discard":
 		if tx == aoffile.TxQueued {
+			c.adviseDrop(at)
 			c.fail(CodeOpenMulti, at, "DISCARD does not end a transaction in a log: servers drop what follows, or crash")
 		}
 	case "restore", "restore-asking":

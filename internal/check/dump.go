@@ -99,7 +99,7 @@ func (d *dumpCheck) judgeKey(record *rdbfile.Record) {
 	}
 	switch {
 	case !loadable.Type(d.judge(), d.header, record.Code):
-		d.blocked(at, fmt.Sprintf("a %s stored as type %d", record.Type, record.Code))
+		d.blocked(at, fmt.Sprintf("a value of type %s, stored with the type byte %d", record.Type, record.Code))
 	case record.Type != rdbfile.TypeModule:
 		d.plain[record.Code] = true
 	case !loadable.BuiltIn(d.judge(), record.Module):
