@@ -34,7 +34,8 @@ type WriterOptions struct {
 	// LineSize is the size past which a value goes on in another line. The default is 4 MiB.
 	LineSize int
 	// Bare leaves out the header and the end line, and keeps each record on one
-	// line however long. The result shows values, and is not an export.
+	// line however long. The result shows values, and is not an export. A hash or
+	// a sorted set of over 4 MiB is an array of pairs.
 	Bare bool
 }
 
@@ -173,6 +174,10 @@ func (w *Writer) WriteElement(element *rdbfile.Element) error {
 // breakLine lets go of a long line, so that memory does not follow the key's size.
 func (w *Writer) breakLine() {
 	if w.options.Bare {
+		// An object would have to be held to its end, in case a name turns up that is not text.
+		if w.value.mayRewrite() && len(w.buf)-w.lineStart > defaultLineSize {
+			w.buf = w.value.pairs.rewriteAsArrays(w.buf)
+		}
 		if !w.value.mayRewrite() {
 			w.flush()
 		}
