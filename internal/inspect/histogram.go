@@ -5,12 +5,12 @@ var spans = [...]struct {
 	name, label string
 	seconds     int64
 }{
-	{"1m", "a minute", 60},
-	{"1h", "an hour", 3600},
-	{"1d", "a day", 86400},
-	{"7d", "a week", 7 * 86400},
-	{"30d", "30 days", 30 * 86400},
-	{"365d", "a year", 365 * 86400},
+	{"1m", "under a minute", 60},
+	{"1h", "1 to 60 minutes", 3600},
+	{"1d", "1 to 24 hours", 86400},
+	{"7d", "1 to 7 days", 7 * 86400},
+	{"30d", "7 to 30 days", 30 * 86400},
+	{"365d", "30 to 365 days", 365 * 86400},
 }
 
 // A histogram sorts keys by a length of time.
@@ -27,7 +27,7 @@ func (h *histogram) add(seconds int64, key Tally) {
 func (h *histogram) buckets() []Bucket {
 	var buckets []Bucket
 	for i, span := range spans {
-		buckets = append(buckets, Bucket{"under_" + span.name, "under " + span.label, h[i]})
+		buckets = append(buckets, Bucket{"under_" + span.name, span.label, h[i]})
 	}
-	return append(buckets, Bucket{"longer", "longer", h[len(spans)]})
+	return append(buckets, Bucket{"longer", "a year or more", h[len(spans)]})
 }

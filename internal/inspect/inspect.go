@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -168,8 +169,9 @@ func (in *inspection) readOther(data *dataset.Dataset, record *rdbfile.Record) e
 func (in *inspection) addFunction(source []byte) {
 	engine, name, err := library.Name(source)
 	if err != nil {
-		name = "(unnamed)"
+		name, in.needs.badLibrary = "(unnamed)", true
 	} else if engine != "lua" {
+		in.needs.otherEngine = true
 		in.needs.module(engine + " (function engine)")
 	}
 	if in.contents.FunctionCount++; len(in.contents.Functions) < mostListed {
@@ -190,7 +192,8 @@ func (in *inspection) describe(data *dataset.Dataset) {
 	if in.needs.header = facts.Header; facts.Header.Version > 0 {
 		report.Header, report.RDBVersion = facts.Header.String(), facts.Header.Version
 	}
-	if facts.Checksum != 0 {
+	report.Salvaged = slices.ContainsFunc(facts.Findings, func(f damage.Finding) bool { return f.Code == dataset.CodeSalvaged })
+	if facts.Checksum != 0 && !report.Salvaged {
 		report.Checksum = fmt.Sprintf("%016x", facts.Checksum)
 	}
 	switch {

@@ -22,6 +22,8 @@ type needs struct {
 	lastID                  rdbfile.ModuleID
 	lastModule              *Module
 
+	badLibrary, otherEngine bool // a function library has no proper first line, or is not for Lua
+
 	isAOF, multiPart bool
 	commands         []*command.Command
 }
@@ -37,6 +39,9 @@ func (n *needs) observe(record *rdbfile.Record) {
 	case rdbfile.KindKey, rdbfile.KindEmptyKey:
 		if n.types[record.Code] = true; record.Type == rdbfile.TypeModule {
 			n.moduleOf(record.Module).Keys++
+		}
+		if len(record.Metadata) > 0 {
+			n.module("(key metadata)").Keys++
 		}
 	case rdbfile.KindModuleAux:
 		n.moduleOf(record.Module)
@@ -104,6 +109,9 @@ func (n *needs) loaders() []Loader {
 
 func (n *needs) metBy(s server.Server) bool {
 	if !server.LoadsVersion(s, n.header.Version) || loadable.RefusedQuirks(s, n.quirks) != 0 {
+		return false
+	}
+	if n.badLibrary || n.otherEngine && s.Family == server.Redis {
 		return false
 	}
 	for code := range 256 {

@@ -21,6 +21,7 @@ type Report struct {
 	Path          string        `json:"path"`
 	Status        damage.Status `json:"status"`
 	Error         string        `json:"error,omitempty"` // why an AOF could not be replayed
+	Salvaged      bool          `json:"salvaged"`        // it is about the input as a repair would leave it
 	Form          Form          `json:"form"`
 	Writer        string        `json:"server,omitempty"`
 	WriterVersion string        `json:"server_version,omitempty"`

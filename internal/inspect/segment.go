@@ -61,6 +61,11 @@ func appendSegment(dst, name []byte) (segment, rest []byte) {
 		dst = append(dst, wildcard)
 	case all&classDigit == 0 && end < shortestWordlessHex:
 		dst = append(dst, text...)
+	case all&classDigit != 0 && all&classMark == 0:
+		literal := literalPart(text, all)
+		if dst = append(dst, text[:literal]...); literal < end {
+			dst = append(dst, wildcard)
+		}
 	default:
 		dst = appendWords(dst, text)
 	}

@@ -26,11 +26,11 @@ type survey struct {
 	expired         int64
 
 	biggest, mostMemory, longest, hottest, idlest ranking
-	prefixes                                      *tree
+	prefixes                                      *feed
 }
 
 func newSurvey(top int, from, now time.Time) *survey {
-	s := &survey{from: from.UnixMilli(), now: now.UnixMilli(), databases: map[int]*Tally{}, prefixes: newTree()}
+	s := &survey{from: from.UnixMilli(), now: now.UnixMilli(), databases: map[int]*Tally{}, prefixes: newFeed()}
 	for _, r := range []*ranking{&s.biggest, &s.mostMemory, &s.longest, &s.hottest, &s.idlest} {
 		*r = newRanking(top)
 	}
@@ -101,6 +101,7 @@ func (s *survey) kind(key *Key) *Tally {
 	return &(*kinds)[len(*kinds)-1].Tally
 }
 
+// fill ends the survey, and must be called.
 func (s *survey) fill(c *Contents) {
 	c.Prefixes = s.prefixes.finish()
 	c.Tally, c.Expired = c.Prefixes.Tally, s.expired

@@ -1,6 +1,7 @@
 package inspect
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 
@@ -15,6 +16,7 @@ import (
 type tree struct {
 	root    *node
 	nodes   map[uint64]*node // by the hash of their path
+	recent  [1 << 10]*node   // a faster way to most of them
 	spare   []*node
 	folded  bloom
 	segment []byte
@@ -75,8 +77,16 @@ func pathOf(parent *node, name []byte) uint64 {
 
 // child returns the node that counts keys which go on from parent with name.
 func (t *tree) child(parent *node, name []byte) *node {
+	if len(parent.children) == 1 && bytes.Equal(parent.children[0].name, name) {
+		return parent.children[0]
+	}
 	path := pathOf(parent, name)
+	recent := &t.recent[path%uint64(len(t.recent))]
+	if *recent != nil && (*recent).path == path {
+		return *recent
+	}
 	if found := t.nodes[path]; found != nil {
+		*recent = found
 		return found
 	}
 	if parent.thinned && t.folded.has(path) {
@@ -144,9 +154,9 @@ func (t *tree) merge(into, from *node) {
 
 // thin folds all children but those that are worthy and among the first most, by bytes or by keys.
 func (t *tree) thin(parent *node, most int, worthy func(*node) bool) {
-	bytes := t.cutoff(parent, most, func(n *node) int64 { return n.Bytes })
+	size := t.cutoff(parent, most, func(n *node) int64 { return n.Bytes })
 	keys := t.cutoff(parent, most, func(n *node) int64 { return n.Keys })
-	t.fold(parent, func(n *node) bool { return (n.Bytes > bytes || n.Keys > keys) && worthy(n) })
+	t.fold(parent, func(n *node) bool { return (n.Bytes > size || n.Keys > keys) && worthy(n) })
 }
 
 // cutoff returns a weight that no more than most children exceed.
@@ -165,8 +175,8 @@ func (t *tree) cutoff(parent *node, most int, weight func(*node) int64) int64 {
 // shrink folds ever heavier nodes, at all levels, until no more than size are left.
 func (t *tree) shrink(size int) {
 	for share := int64(mostNodes); len(t.nodes) > size && share > 0; share /= 2 {
-		keys, bytes := t.root.Keys/share+1, t.root.Bytes/share+1
-		heavy := func(n *node) bool { return n.Keys > keys || n.Bytes > bytes }
+		keys, size := t.root.Keys/share+1, t.root.Bytes/share+1
+		heavy := func(n *node) bool { return n.Keys > keys || n.Bytes > size }
 		t.walk(t.root, func(n *node) {
 			t.fold(n, heavy)
 			t.flatten(n, heavy)
@@ -192,6 +202,7 @@ func (t *tree) flatten(parent *node, keep func(*node) bool) {
 
 func (t *tree) release(n *node) {
 	delete(t.nodes, n.path)
+	n.path = 0 // so that it is not found among the recent
 	t.spare = append(t.spare, n)
 }
 
@@ -261,24 +272,4 @@ func (p *Prefix) appendLeaves(leaves []*Prefix) []*Prefix {
 		leaves = child.appendLeaves(leaves)
 	}
 	return leaves
-}
-
-// A bloom is a set of hashes that may claim more than was added. Each lies within one word.
-type bloom struct{ words []uint64 }
-
-const bloomWords = 1 << 19
-
-func bloomBits(hash uint64) uint64 {
-	return 1<<(hash>>58) | 1<<(hash>>52&63) | 1<<(hash>>46&63) | 1<<(hash>>40&63)
-}
-
-func (b *bloom) add(hash uint64) {
-	if b.words == nil {
-		b.words = make([]uint64, bloomWords)
-	}
-	b.words[hash%bloomWords] |= bloomBits(hash)
-}
-
-func (b *bloom) has(hash uint64) bool {
-	return b.words != nil && b.words[hash%bloomWords]&bloomBits(hash) == bloomBits(hash)
 }

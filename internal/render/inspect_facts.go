@@ -70,6 +70,8 @@ func describeWriter(report *inspect.Report) string {
 
 func describeChecksum(report *inspect.Report) string {
 	switch {
+	case report.Salvaged:
+		return "proves nothing, since this is the input as repair --salvage would leave it"
 	case report.Header == "" || report.Contents == nil:
 		return ""
 	case report.Checksum == "":
@@ -94,7 +96,7 @@ func describeLoaders(report *inspect.Report) string {
 	case report.Form == inspect.FormJSONL:
 		return ""
 	case text == "":
-		return "no release of Redis, Valkey or KeyDB that rdbkit knows; convert --for rewrites it"
+		return "no release of Redis, Valkey or KeyDB that rdbkit knows; check --for says why"
 	case report.Form == inspect.FormAOF:
 		return text + " (by the commands' names, not their options)"
 	}
@@ -107,10 +109,10 @@ func describeKeys(c *inspect.Contents) string {
 		text += " selected of " + Number(c.Keys+c.Unselected)
 	}
 	if c.Keys > 0 {
-		text += ", " + Number(c.WithoutDeadline()) + " without a deadline"
+		text += "; " + Number(c.WithoutDeadline()) + " without a deadline"
 	}
 	if c.Expired > 0 {
-		text += ", " + Number(c.Expired) + " expired by now"
+		text += "; " + Number(c.Expired) + " expired by now"
 	}
 	return text
 }
@@ -129,10 +131,10 @@ func describeSize(report *inspect.Report) string {
 		bytes int64
 	}{
 		{"keys", s.Keys}, {"other keys", s.Unselected}, {"member deadlines", s.MemberDeadlines}, {"functions", s.Functions},
-		{"module data", s.ModuleData}, {"aux fields", s.Aux}, {"framing", s.Framing}, {"trailing", s.Trailing},
+		{"module data", s.ModuleData}, {"aux fields", s.Aux}, {"framing", s.Framing}, {"what trails the checksum", s.Trailing},
 	} {
 		if part.bytes > 0 {
-			parts = append(parts, Number(part.bytes)+" "+part.name)
+			parts = append(parts, Number(part.bytes)+" in "+part.name)
 		}
 	}
 	return Count(s.File, "byte") + " = " + strings.Join(parts, " + ")

@@ -38,6 +38,7 @@ type page struct {
 // A tile is a prefix as the page's script reads it.
 type tile struct {
 	Label    string  `json:"label"`
+	Short    string  `json:"short"` // what it adds to its parent
 	Keys     int64   `json:"keys"`
 	Bytes    int64   `json:"bytes"`
 	Memory   int64   `json:"memory"`
@@ -90,7 +91,7 @@ func (p *page) addContents(keys tabulator, rows int) {
 		{"Keys without a deadline", shareCell(keys.WithoutDeadline(), keys.Keys).Text},
 	}
 	if keys.Keys > 0 {
-		p.Tree = newTile(keys.Prefixes)
+		p.Tree = newTile(keys.Prefixes, "")
 		p.Tree.Label = "All keys"
 	}
 	p.Charts = withRows([]section{keys.types(), keys.deadlines(), keys.idleTimes()})
@@ -98,10 +99,13 @@ func (p *page) addContents(keys tabulator, rows int) {
 	p.Tables = append(p.Tables, keys.encodings(), keys.databases().limit(rows))
 }
 
-func newTile(prefix *inspect.Prefix) *tile {
-	t := &tile{Label: prefixLabel(prefix), Keys: prefix.Keys, Bytes: prefix.Bytes, Memory: prefix.Memory, Forever: prefix.WithoutDeadline()}
+func newTile(prefix *inspect.Prefix, above string) *tile {
+	t := &tile{
+		Label: prefixLabel(prefix, ""), Short: prefixLabel(prefix, above),
+		Keys: prefix.Keys, Bytes: prefix.Bytes, Memory: prefix.Memory, Forever: prefix.WithoutDeadline(),
+	}
 	for _, child := range prefix.Children {
-		t.Children = append(t.Children, newTile(child))
+		t.Children = append(t.Children, newTile(child, prefix.Pattern))
 	}
 	return t
 }

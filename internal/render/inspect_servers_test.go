@@ -116,22 +116,22 @@ func shop(yield func([]string) bool) {
 		}
 		return string(letters)
 	}
-	for i := range 12_000 {
+	for i := range 3000 {
 		id := strconv.Itoa(i)
 		within := func(seconds int) string { return strconv.Itoa(30 + random.IntN(seconds)) }
 		for _, command := range [][]string{
-			{"SET", fmt.Sprintf("session:%016x", random.Uint64()), text(300), "EX", within(86400)},
-			{"SET", "cache:product:" + id, text(420), "EX", within(3500)},
-			{"SET", fmt.Sprintf("cache:search:%016x", random.Uint64()), text(200), "EX", within(90)},
-			{"SET", "cache:page:" + []string{"en", "en", "de", "fr"}[i%4] + ":" + id, text(260), "EX", within(500_000)},
-			{"HSET", "user:" + id + ":profile", "name", text(20), "email", text(30), "address", text(160)},
-			{"HSET", "user:" + id + ":cart", "item", text(40), "coupon", text(40)},
-			{"RPUSH", "user:" + id + ":viewed", text(40), text(40), text(40)},
-			{"SET", "order:" + id + ":receipt", text(170), "EX", within(2_500_000)},
-			{"ZADD", "rank:" + []string{"sales", "views"}[i%2], id, "product:" + id + text(40)},
-			{"SADD", "tag:" + strconv.Itoa(i%300), text(70)},
-			{"XADD", "events:" + []string{"checkout", "payment", "payment"}[i%3], "*", "order", id, "detail", text(200)},
-			{"LPUSH", "queue:" + []string{"mail", "mail", "export"}[i%3], text(130)},
+			{"SET", fmt.Sprintf("session:%016x", random.Uint64()), text(1300), "EX", within(86400)},
+			{"SET", "cache:product:" + id, text(1800), "EX", within(3500)},
+			{"SET", fmt.Sprintf("cache:search:%016x", random.Uint64()), text(900), "EX", within(90)},
+			{"SET", "cache:page:" + []string{"en", "en", "de", "fr"}[i%4] + ":" + id, text(1100), "EX", within(500_000)},
+			{"HSET", "user:" + id + ":profile", "name", text(20), "email", text(30), "address", text(700)},
+			{"HSET", "user:" + id + ":cart", "items", text(300), "coupon", text(40)},
+			{"RPUSH", "user:" + id + ":viewed", text(160), text(160), text(160)},
+			{"SET", "order:" + id + ":receipt", text(700), "EX", within(2_500_000)},
+			{"ZADD", "rank:" + []string{"sales", "views"}[i%2], id, "product:" + id},
+			{"SADD", "tag:" + strconv.Itoa(i%300), text(200)},
+			{"XADD", "events:" + []string{"checkout", "payment", "payment"}[i%3], "*", "order", id, "detail", text(800)},
+			{"LPUSH", "queue:" + []string{"mail", "mail", "export"}[i%3], text(550)},
 		} {
 			if !yield(command) {
 				return

@@ -161,17 +161,18 @@ func (t tabulator) addPrefixRows(s *section, parent *inspect.Prefix, indent stri
 			}
 			return
 		}
-		s.Rows = append(s.Rows, t.row(child.Tally, textCell(indent+prefixLabel(child))))
+		s.Rows = append(s.Rows, t.row(child.Tally, textCell(indent+prefixLabel(child, ""))))
 		t.addPrefixRows(s, child, indent+"  ", shown)
 		rest = rest.Minus(child.Tally)
 	}
 }
 
-func prefixLabel(prefix *inspect.Prefix) string {
+// prefixLabel returns a pattern without the part above it, and with dots if it has children.
+func prefixLabel(prefix *inspect.Prefix, above string) string {
 	if len(prefix.Children) > 0 {
-		return shorten(prefix.Pattern + "...")
+		return shorten(prefix.Pattern[len(above):] + "...")
 	}
-	return shorten(prefix.Pattern)
+	return shorten(prefix.Pattern[len(above):])
 }
 
 // rankings leaves out one that names only keys which those before it have named.

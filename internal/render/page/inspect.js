@@ -119,10 +119,11 @@ class Treemap {
 
   box(element, node, { x, y, width, height }, mayStack) {
     Object.assign(element.style, { left: `${x}px`, top: `${y}px`, width: `${width}px`, height: `${height}px` });
-    if (width > 40 && height > captionHeight) {
+    if (width > 34 && height > captionHeight) {
       const caption = make("span", mayStack && height > 42 ? "caption stacked" : "caption");
       const amount = this.measure === "keys" ? formatKeys(node.keys) : formatSize(node[this.measure]);
-      caption.append(make("b", "", node.label), make("span", "", amount));
+      caption.append(make("b", "", element.className === "inner" ? node.short : node.label));
+      if (width > (caption.classList.contains("stacked") ? 62 : 130)) caption.append(make("span", "", amount));
       element.append(caption);
     }
     element.addEventListener("mouseover", (event) => {
