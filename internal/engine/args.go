@@ -1,8 +1,6 @@
 package engine
 
-import (
-	"math"
-)
+import "github.com/rdbkit/rdbkit/internal/packed"
 
 // A Failure is the error with which a server answers a command. A loading server
 // logs it and goes on.
@@ -48,27 +46,8 @@ func is(arg []byte, word string) bool {
 
 // parseInt reads an integer as servers do: no plus sign, blank or leading zero.
 func parseInt(text []byte) (int64, error) {
-	const mostDigits = 19
-	digits := text
-	negative := len(text) > 0 && text[0] == '-'
-	if negative {
-		digits = text[1:]
-	}
-	if len(digits) == 0 || len(digits) > mostDigits || digits[0] == '0' && len(text) > 1 {
-		return 0, errNotInteger
-	}
-	var n uint64
-	for _, c := range digits {
-		if c-'0' > 9 {
-			return 0, errNotInteger
-		}
-		n = n*10 + uint64(c-'0')
-	}
-	switch {
-	case negative && n <= -math.MinInt64:
-		return -int64(n), nil
-	case n <= math.MaxInt64:
-		return int64(n), nil
+	if n, ok := packed.ParseInt(text); ok {
+		return n, nil
 	}
 	return 0, errNotInteger
 }

@@ -45,7 +45,7 @@ var oddChoices = map[string][]string{
 	"op":      {"", "GET <bits> <small>", "SET <bits> <small> <index>", "SET <bits> #2 <index>", "INCRBY <bits> 3 <n>", "INCRBY <bits> 0 <n>", "OVERFLOW SAT", "OVERFLOW FAIL", "OVERFLOW WRAP"},
 	"logic":   {"AND", "OR", "XOR", "NOT", "DIFF", "DIFF1", "ANDOR", "ONE"},
 	"bound":   {"", "", "BYINT <n>", "BYFLOAT <float>", "LBOUND <n>", "UBOUND <n>", "UBOUND <float>", "SATURATE", "SATURATE", "ENX"},
-	"sort":    {"", "ALPHA", "ALPHA", "DESC", "LIMIT <n> <n>", "BY nosort", "GET #", "GET $*", "GET $*->a", "GET none"},
+	"sort":    {"", "ALPHA", "ALPHA", "DESC", "LIMIT <index> <index>", "BY nosort", "GET #", "GET $*", "GET $*->a", "GET none"},
 	"restore": {"", "REPLACE", "ABSTTL", "IDLETIME <n>", "FREQ <n>"},
 	"db":      {"0", "1", "1", "15", "16", "-1", "x"},
 }
@@ -82,7 +82,7 @@ var oddThemes = [][]string{{
 }, {
 	"RPUSH <k> <f> <f> <f>", "RPUSH <k> <float> <n> 2", "SADD <k> <n> <f>", "HSET <k> a <v>", "ZADD <k> 1 <f> 2 <n>", "HPEXPIREAT <k> 1000 FIELDS 1 a",
 	"SORT <k> <sort> <sort> <sort> STORE <k>", "SORT <k> BY $* <when> STORE <k>", "SORT <k> BY $*->a DESC STORE <k>",
-	"RPUSH $l *30 a b *30 c; SORT $l ALPHA BY $* <sort> LIMIT <n> 40 STORE $d; DEL $l",
+	"RPUSH $l *30 a b *30 c; SORT $l ALPHA BY $* <sort> LIMIT <index> 40 STORE $d; DEL $l",
 	"SADD $l *30; SORT $l ALPHA BY $* <sort> STORE $d; DEL $l",
 	"RPUSH $l c a b z; SORT $l ALPHA BY $* GET # GET $* STORE $d; DEL $l",
 }, {
