@@ -97,14 +97,17 @@ func (j *job) judgeServer() Rule {
 	rule := Rule{Name: "for", Expected: "files that " + j.options.Read.Server.String() + " loads"}
 	for _, finding := range r.With(damage.SeverityError) {
 		if finding.Code == check.CodeIncompatible {
-			return rule.judged(false, finding.Message)
+			return rule.judged(false, "that "+finding.Message)
 		}
 	}
 	switch {
 	case r.Check == nil || r.Check.Status != damage.StatusOK:
 		return rule.skipped("the files did not pass the check")
+	case slices.ContainsFunc(r.Files, func(f check.File) bool { return f.Format == "jsonl" }):
+		r.warn(CodeExport, "no server loads an export as it is; rdbkit convert --for says whether that server can hold it all")
+		return rule.judged(true, "an export, which has to be converted first")
 	case len(r.Modules) > 0:
-		return rule.judged(true, "it loads them, given the modules "+strings.Join(r.Modules, ", "))
+		return rule.judged(true, "that it loads them, given the modules "+strings.Join(r.Modules, ", "))
 	}
 	return rule.judged(true, "nothing that it refuses")
 }

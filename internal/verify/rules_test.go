@@ -82,6 +82,10 @@ func TestForAServer(t *testing.T) {
 	expectRule(t, run(t, fixture.Path("redis-7.2/r.rdb"), on("redis-7.0")), Failed, "cannot load a file with the header REDIS0011")
 	expectRule(t, run(t, writeLog(t, "HSET h a 1", "HPEXPIREAT h 5 FIELDS 1 a"), on("redis-7.2")), Failed, "HPEXPIREAT")
 	expectRule(t, run(t, moduleDump(t), on("redis-8.8")), Passed, "given the modules ReJSON-RL")
+	export := run(t, "../jsonl/testdata/v1.jsonl", on("redis-8.8"))
+	if expectRule(t, export, Passed, "has to be converted"); !strings.Contains(codes(export, damage.SeverityWarning), CodeExport) {
+		t.Errorf("%+v", export.Findings)
+	}
 }
 
 func TestMaxAgeGoesByTheData(t *testing.T) {
@@ -135,5 +139,16 @@ func TestFlagValues(t *testing.T) {
 		if back, err := units.ParseDuration(Age(seconds)); err != nil || int64(back.Seconds()) != seconds {
 			t.Errorf("%d is spelled %s", seconds, Age(seconds))
 		}
+	}
+}
+
+func TestChecksumsAreOfTheFilesAsStored(t *testing.T) {
+	packed := compress(t, "gzip", fixture.A()[:100])
+	report := run(t, "-", Options{
+		Read:   dataset.Options{Salvage: true, Stdin: bytes.NewReader(packed)},
+		Policy: Policy{Checksums: fixture.Write(t, "SUMS", fmt.Appendf(nil, "%x  -\n", sha256.Sum256(packed)))},
+	})
+	if expectRule(t, report, Passed, "a match for 1 file"); report.Keys != 2 {
+		t.Errorf("%+v", report.Contents)
 	}
 }

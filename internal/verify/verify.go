@@ -178,9 +178,6 @@ func (j *job) takeRebuild(set *input.Set, found *tally, err error) {
 	j.tally, r.Contents = found, found.contents()
 	r.Server = cmp.Or(found.server.String(), r.Server)
 	r.DataTime, r.TimeSource = dataTime(found, set)
-	if len(set.Files) > 0 && set.Files[0].Kind == input.KindJSONL && server.Known(j.options.Read.Server) {
-		r.warn(CodeExport, "no server loads an export as it is; rdbkit convert --for says whether that server can hold it all")
-	}
 }
 
 // toldByCheck reports whether a warning of the rebuild repeats a finding of the check.
