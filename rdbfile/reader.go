@@ -175,7 +175,8 @@ func (r *Reader) Skip() error {
 
 func (r *Reader) skipValue() {
 	r.skipping = true
-	for r.err == nil && r.layout.next(r) {
+	for more := true; more && r.err == nil; {
+		more = r.layout.next(r)
 	}
 	r.skipping = false
 	r.endValue()

@@ -118,7 +118,7 @@ func TestRecordsTileTheFile(t *testing.T) {
 			return err
 		})
 		rest, _ := io.ReadAll(reader.Rest())
-		if err != nil || keys != int(f.Keys) || end != int64(len(data)-9) || string(rest) != "rest" {
+		if err != nil || keys != f.Keys || end != int64(len(data)-9) || string(rest) != "rest" {
 			t.Errorf("%s: %d keys up to %d, then %q: %v", f.Name, keys, end, rest, err)
 		}
 		if got := reader.Server().String(); !strings.HasPrefix(f.Name, got+"/") {

@@ -48,7 +48,8 @@ func (j *journal) add(head uint64, offset int64, name []byte) {
 	entry = binary.AppendUvarint(entry, uint64(len(name)))
 	const worthCopying = 4 << 10
 	copied := min(len(name), worthCopying)
-	j.entry = append(entry, name[:copied]...)
+	entry = append(entry, name[:copied]...)
+	j.entry = entry
 	if _, j.err = j.spool.Write(j.entry); j.err == nil && copied < len(name) {
 		_, j.err = j.spool.Write(name[copied:])
 	}
