@@ -231,7 +231,7 @@ func (m *meter) choose(c *census) (int64, rdbfile.Encoding) {
 		return c.array.total(), rdbfile.EncodingArray
 	case kind == rdbfile.TypeSet && !c.words && c.count <= intsetMembers:
 		return m.container(c.intsetSize()), rdbfile.EncodingIntset
-	case kind == rdbfile.TypeHash && short && c.count <= packedFields && !(c.hasDeadlines && m.buckets):
+	case kind == rdbfile.TypeHash && short && c.count <= packedFields && (!c.hasDeadlines || !m.buckets):
 		if c.hasDeadlines {
 			return m.container(size + 10*c.count), rdbfile.EncodingListpackEx
 		}

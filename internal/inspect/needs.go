@@ -96,6 +96,9 @@ func (n *needs) moduleList() []Module {
 func (n *needs) loaders() []Loader {
 	loaders, family := []Loader{}, ""
 	for _, release := range server.Releases {
+		if n.isAOF && release.Family == server.KeyDB {
+			release.Major, release.Minor = 6, 3 // the release that the table of commands describes
+		}
 		switch loads := n.metBy(release.Server); {
 		case release.Family == server.Dragonfly:
 		case loads && release.Family != family:

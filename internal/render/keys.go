@@ -126,7 +126,8 @@ func keyNumbers(key *inspect.Key) [7]optionalNumber {
 }
 
 func (l *KeyList) print(line []byte) error {
-	l.line = append(line, '\n')
-	_, err := l.t.Out.Write(l.line)
+	line = append(line, '\n')
+	l.line = line
+	_, err := l.t.Out.Write(line)
 	return err
 }
