@@ -3,8 +3,8 @@ package jsonbytes
 import (
 	"encoding/base64"
 	"encoding/binary"
-	"math/bits"
 	"slices"
+	"strings"
 	"unicode/utf8"
 )
 
@@ -51,40 +51,63 @@ func Append(dst, value []byte) []byte {
 	return append(dst, '"')
 }
 
-func appendEscaped(dst, text []byte) []byte {
-	for len(text) >= 8 {
-		word := binary.LittleEndian.Uint64(text)
-		plain := bits.TrailingZeros64(escapes(word)) / 8
-		dst, text = binary.LittleEndian.AppendUint64(dst, word)[:len(dst)+plain], text[plain:]
-		switch {
-		case plain == 8:
-		case text[0] == '"':
-			dst, text = append(dst, '\\', '"'), text[1:]
-		default:
-			dst, text = appendEscape(dst, text[0]), text[1:]
+// AppendInPieces is Append for a value whose JSON, at up to six times its size, is
+// not to be held. After each piece it passes dst to drain, and goes on with the result.
+func AppendInPieces(dst, value []byte, drain func([]byte) []byte) []byte {
+	const pieceSize = 3 << 16 // base64 pads what is no multiple of three
+	opening, encode, closing := `"`, appendEscaped, `"`
+	if !utf8.Valid(value) {
+		opening, encode, closing = `{"base64":"`, appendBase64, `"}`
+	}
+	dst = append(dst, opening...)
+	for piece := range slices.Chunk(value, pieceSize) {
+		dst = drain(encode(dst, piece))
+	}
+	return append(dst, closing...)
+}
+
+// spellings holds each byte as it stands in a string: its characters from the low
+// byte up, and their number in the top one. Looking all up spares a branch on each.
+var spellings = func() (table [256]uint64) {
+	for c := range table {
+		spelling := appendSpelling(nil, byte(c))
+		table[c] = uint64(len(spelling)) << 56
+		for i, character := range spelling {
+			table[c] |= uint64(character) << (8 * i)
 		}
 	}
-	for _, c := range text {
-		if isPlainByte(c) || c >= utf8.RuneSelf {
-			dst = append(dst, c)
+	return table
+}()
+
+func appendEscaped(dst, text []byte) []byte {
+	const room = 64 // for eight bytes of six characters each, and what the last store overruns
+	for ; len(text) >= 8; text = text[8:] {
+		dst = slices.Grow(dst, room)
+		out, size := (*[room]byte)(dst[len(dst):len(dst)+room]), uint64(0)
+		if word := binary.LittleEndian.Uint64(text); escapes(word) == 0 {
+			binary.LittleEndian.PutUint64(out[:], word)
+			size = 8
 		} else {
-			dst = appendEscape(dst, c)
+			for _, c := range text[:8] {
+				binary.LittleEndian.PutUint64(out[size:], spellings[c])
+				size += spellings[c] >> 56
+			}
 		}
+		dst = dst[:len(dst)+int(size)]
+	}
+	for _, c := range text {
+		dst = binary.LittleEndian.AppendUint64(dst, spellings[c])[:len(dst)+int(spellings[c]>>56)]
 	}
 	return dst
 }
 
-func appendEscape(dst []byte, c byte) []byte {
+func appendSpelling(dst []byte, c byte) []byte {
 	const hex = "0123456789abcdef"
-	switch c {
-	case '"', '\\':
-		return append(dst, '\\', c)
-	case '\n':
-		return append(dst, '\\', 'n')
-	case '\r':
-		return append(dst, '\\', 'r')
-	case '\t':
-		return append(dst, '\\', 't')
+	if short := strings.IndexByte("\"\\\n\r\t", c); short >= 0 {
+		return append(dst, '\\', `"\nrt`[short])
+	}
+	if isPlainByte(c) || c >= utf8.RuneSelf {
+		return append(dst, c)
 	}
 	return append(dst, '\\', 'u', '0', '0', hex[c>>4], hex[c&15])
 }

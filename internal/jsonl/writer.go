@@ -167,8 +167,21 @@ func (w *Writer) WriteElement(element *rdbfile.Element) error {
 	if len(w.buf)-w.lineStart+len(w.value.deadlines) > w.options.LineSize && w.value.count > 0 {
 		w.breakLine()
 	}
-	w.buf = w.value.add(w.buf, element)
+	if w.value.valueType == rdbfile.TypeString && len(element.Value) > writeSize {
+		w.writeLargeString(element.Value)
+	} else {
+		w.buf = w.value.add(w.buf, element)
+	}
 	return w.err
+}
+
+func (w *Writer) writeLargeString(value []byte) {
+	w.value.count++
+	w.buf = jsonbytes.AppendInPieces(w.buf, value, func(full []byte) []byte {
+		w.buf = full
+		w.flush()
+		return w.buf
+	})
 }
 
 // breakLine lets go of a long line, so that memory does not follow the key's size.
