@@ -104,7 +104,7 @@ func (s *splitter) begin(record *rdbfile.Record) {
 		s.vectors.Reset()
 		s.setting(nil, "module_version", s.signed(int64(record.Module.Version())))
 	}
-	if record.Metadata != nil {
+	if len(record.Metadata) > 0 {
 		s.setting(nil, "metadata", record.Metadata)
 	}
 }

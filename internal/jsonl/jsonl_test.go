@@ -207,7 +207,6 @@ func TestWrongLines(t *testing.T) {
 		{group(`"pending":[{"id":"1-0"}]`), `"released" must list`},
 		{first, `the key occurs twice`},
 		{`{"key":"other","member":"m","deadline":1}`, `must follow the line of its key`},
-		{`{"key":"first","member":"n","deadline":1}`, `has no member "n"`},
 		{`{"function":"return 1"}`, `must begin like`},
 		{`{"format":"other","version":1}`, `a header must say`},
 		{`{"format":"rdbkit","version":1,"server":"mysql-8.0"}`, `is not a server`},
@@ -268,4 +267,25 @@ func FuzzReader(f *testing.F) {
 		}
 		same(t, text, read(again))
 	})
+}
+
+type pieces struct {
+	bytes.Buffer
+	largest int
+}
+
+func (p *pieces) Write(piece []byte) (int, error) {
+	p.largest = max(p.largest, len(piece))
+	return p.Buffer.Write(piece)
+}
+
+func TestLargeStringIsWrittenInPieces(t *testing.T) {
+	for _, value := range []string{`"` + strings.Repeat(`\u0000é`, 600_000) + `"`, `{"base64":"` + strings.Repeat("////", 700_000) + `/w=="}`} {
+		line := `{"db":0,"key":"k","type":"string","value":` + value + "}\n"
+		var out pieces
+		writer := jsonl.NewWriter(&out, jsonl.WriterOptions{Bare: true})
+		if err := errors.Join(cursor.Copy(writer, read(line)), writer.Close()); err != nil || out.String() != line || out.largest > 1<<20 {
+			t.Errorf("%.20s: %v, %d bytes of %d, %d at once", value, err, out.Len(), len(line), out.largest)
+		}
+	}
 }

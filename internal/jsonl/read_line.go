@@ -237,7 +237,7 @@ func (r *Reader) readKey() {
 
 func (r *Reader) readModuleAux() {
 	r.allow("a module's data", fieldModuleAux, fieldModuleVersion, fieldAfterKeys, fieldValue, fieldMore)
-	r.record.Kind, r.record.Module = rdbfile.KindModuleAux, r.moduleID(fieldModuleAux)
+	r.record.Kind, r.record.Type, r.record.Module = rdbfile.KindModuleAux, rdbfile.TypeModule, r.moduleID(fieldModuleAux)
 	r.record.AfterKeys = r.flagAt(fieldAfterKeys)
 	r.beginValue(rdbfile.TypeModule)
 }

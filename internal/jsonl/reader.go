@@ -241,6 +241,8 @@ func (r *Reader) readFunction() {
 	}
 }
 
+// readMemberDeadline does not look for the member in its key, since KeyDB saves
+// its name only up to a NUL byte.
 func (r *Reader) readMemberDeadline(previous *rdbfile.Record, hadOwner bool) {
 	r.allow("a member's deadline", fieldDB, fieldKey, fieldMember, fieldDeadline)
 	record := &r.record
@@ -251,7 +253,4 @@ func (r *Reader) readMemberDeadline(previous *rdbfile.Record, hadOwner bool) {
 	}
 	r.owner = true
 	record.Value, record.Deadline, record.HasDeadline = r.bytesAt(fieldMember), r.int64At(fieldDeadline), true
-	if !r.value.members.Has(0, record.Value) {
-		r.at(fieldMember).fail("the key has no member %s", damage.Quote(record.Value))
-	}
 }
