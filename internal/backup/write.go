@@ -71,7 +71,8 @@ func (j *job) writeTar(ctx context.Context, form *form) error {
 	}
 	defer archive.Abort()
 	options.Replace = true // it belongs to the archive, and may be left of one that was deleted
-	sums, err := atomicfile.Create(ctx, j.result.Checksums, options)
+	// An interrupt must not come between the archive and its sum.
+	sums, err := atomicfile.Create(context.WithoutCancel(ctx), j.result.Checksums, options)
 	if err != nil {
 		return err
 	}
