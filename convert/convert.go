@@ -111,15 +111,18 @@ func ToPath(ctx context.Context, path string, inputs []string, options Options) 
 		return nil, err
 	}
 	defer j.close()
+	write := j.writeFile
 	if options.Format == AOFDir {
-		return j.writeFolder(ctx, path)
+		write = j.writeFolder
 	}
-	return j.writeFile(ctx, path)
+	return againIfRetargeted(func() (*Report, error) { return write(ctx, path) })
 }
 
 // ToWriter merges the inputs into dst, and leaves nothing there if one is damaged
 // or the conversion is refused. Where what is written cannot be taken back, as
-// from a pipe, it reads the inputs through once before it begins.
+// from a pipe, it reads the inputs through once before it begins. Of a large dump
+// from which nothing can be lost that proves only the checksum, so a fault that
+// its server saved under a right checksum ends the output part way.
 func ToWriter(ctx context.Context, dst io.Writer, inputs []string, options Options) (*Report, error) {
 	if options.Format == AOFDir {
 		return nil, errFolderToStream
@@ -130,14 +133,11 @@ func ToWriter(ctx context.Context, dst io.Writer, inputs []string, options Optio
 		return nil, err
 	}
 	defer j.close()
+	if err := j.refuseInput(dst); err != nil {
+		return nil, err
+	}
 	if takeBack == nil {
-		if report, err := j.run(ctx, nil); err != nil {
-			return report, err
-		}
+		return j.writeAfterTrial(ctx, dst)
 	}
-	report, err := j.run(ctx, dst)
-	if err != nil && takeBack != nil {
-		err = errors.Join(err, takeBack())
-	}
-	return report, err
+	return againIfRetargeted(func() (*Report, error) { return j.writeOrTakeBack(ctx, dst, takeBack) })
 }

@@ -158,8 +158,8 @@ func TestCommands(t *testing.T) {
 			"redis-7.2",
 			`{"key":"k","type":"stream","value":{"entries":[{"id":"2-0","fields":["f","v"]}],"last_id":"3-0","max_deleted_id":"3-0","entries_added":3,` +
 				`"groups":[{"name":"g","last_id":"3-0","entries_read":3,"consumers":[{"name":"c"}],"pending":[{"id":"1-0","consumer":"c"},{"id":"3-0","consumer":"c"}]}]}}`,
-			"SELECT 0; XADD k 1-0 deleted ; XADD k 2-0 f v; XADD k 3-0 deleted ; XGROUP CREATE k g 3-0; XGROUP CREATECONSUMER k g c; " +
-				"XCLAIM k g c 0 1-0 3-0 TIME 0 RETRYCOUNT 1 FORCE JUSTID; XTRIM k MAXLEN 2; XDEL k 3-0; " +
+			"SELECT 0; XADD k 1-0 placeholder ; XADD k 3-0 placeholder ; XGROUP CREATE k g 3-0; XGROUP CREATECONSUMER k g c; " +
+				"XCLAIM k g c 0 1-0 3-0 TIME 0 RETRYCOUNT 1 FORCE JUSTID; XTRIM k MAXLEN 0; XSETID k 0-0; XADD k 2-0 f v; " +
 				"XSETID k 3-0 ENTRIESADDED 3 MAXDELETEDID 3-0; XGROUP SETID k g 3-0 ENTRIESREAD 3",
 		},
 	} {

@@ -5,10 +5,7 @@ import (
 	"math"
 	"strings"
 
-	"github.com/zeebo/xxh3"
-
 	"github.com/rdbkit/rdbkit/internal/damage"
-	"github.com/rdbkit/rdbkit/internal/library"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/internal/rewrite"
 	"github.com/rdbkit/rdbkit/internal/server"
@@ -30,6 +27,15 @@ const vectorSetModule = "vectorset"
 func (p *pass) strips(what Strip) bool { return p.options.Strip&what != 0 }
 
 func (p *pass) count(note note) { p.tally.counts[note]++ }
+
+// lacks reports whether the target is without a feature that the current record needs.
+func (p *pass) lacks(feature server.Feature) bool {
+	if p.target.has(feature) {
+		return false
+	}
+	p.lacked |= feature
+	return true
+}
 
 func (p *pass) stripsKey() bool {
 	strips := p.record.Type == rdbfile.TypeModule && p.strips(StripModules)
@@ -83,9 +89,9 @@ func (p *pass) fitRareType() bool {
 func (p *pass) unholdableValue() string {
 	switch record, t := p.record, p.target; {
 	case t.everything:
-	case record.Type == rdbfile.TypeStream && !t.has(server.Streams):
+	case record.Type == rdbfile.TypeStream && p.lacks(server.Streams):
 		return "a stream"
-	case record.Type == rdbfile.TypeArray && !t.has(server.Arrays):
+	case record.Type == rdbfile.TypeArray && p.lacks(server.Arrays):
 		return "an array"
 	case record.Type == rdbfile.TypeModule && record.Module.Name() == vectorSetModule && !t.has(server.VectorSets):
 		return "a vector set"
@@ -122,7 +128,7 @@ func (p *pass) keepsMemberDeadline(deadline int64) bool {
 	case !isField:
 		p.lose(kindDeadline, 1, "the deadlines of members")
 		return false
-	case !t.has(server.FieldDeadlines):
+	case p.lacks(server.FieldDeadlines):
 		p.lose(kindDeadline, 1, "the deadlines of hash fields")
 		return false
 	case deadline > latest && t.Family == server.Redis:
@@ -160,23 +166,6 @@ func (p *pass) fitOther() bool {
 	default:
 		return false
 	}
-}
-
-func (p *pass) fitFunction() bool {
-	_, name, err := library.Name(p.record.Value)
-	switch title := "function library " + damage.Quote([]byte(name)); {
-	case p.strips(StripFunctions):
-		p.count(noteStrippedFunctions)
-	case err != nil:
-		p.loseRecord(kindFunction, "no server loads this function library: "+err.Error())
-	case !p.claimShared(kindFunction, title, xxh3.Hash128(p.record.Value)):
-	case !p.target.has(server.Functions):
-		p.loseRecord(kindFunction, p.cannotHold("the "+title))
-	default:
-		p.report.Functions++
-		return true
-	}
-	return false
 }
 
 func (p *pass) fitAux(name string) bool {

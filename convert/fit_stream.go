@@ -73,7 +73,7 @@ func (p *pass) fitInfo(info rdbfile.StreamInfo) *rdbfile.StreamInfo {
 func (p *pass) fitGroup(group rdbfile.StreamGroup) *rdbfile.StreamGroup {
 	t := p.target
 	group.EntriesRead = max(group.EntriesRead, -1)
-	if len(group.Released) > 0 && !t.has(server.StreamNack) {
+	if len(group.Released) > 0 && p.lacks(server.StreamNack) {
 		p.lose(kindPending, int64(len(group.Released)), "pending entries that XNACK left without an owner")
 		group.Pending = slices.DeleteFunc(slices.Clone(group.Pending), func(entry rdbfile.PendingEntry) bool { return entry.Consumer < 0 })
 		group.Released = nil

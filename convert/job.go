@@ -25,6 +25,8 @@ type job struct {
 	sources []*source // those that win a conflict first
 	target  target
 	notes   []Finding
+	// retargeted is set once the default target has given way to a later server.
+	retargeted bool
 	// stopReading ends a read that waits on a pipe.
 	stopReading context.CancelFunc
 }
@@ -113,10 +115,7 @@ func (j *job) run(ctx context.Context, dst io.Writer) (*Report, error) {
 	if err != nil && !errors.Is(err, ErrLoss) && !errors.Is(err, ErrConflict) {
 		return nil, err
 	}
-	p.report.Findings = slices.Concat(p.report.Findings, j.notes, p.tally.findings(j.target.format))
-	if p.report.Findings == nil {
-		p.report.Findings = []Finding{}
-	}
+	p.report.Findings = append(append(p.report.Findings, j.notes...), p.tally.findings(j.target.format)...)
 	return p.report, err
 }
 
@@ -143,6 +142,9 @@ func (j *job) readAll(ctx context.Context, p *pass) error {
 		if err := j.read(ctx, p, src); err != nil {
 			return err
 		}
+	}
+	if j.retarget(p) {
+		return errRetargeted
 	}
 	return cmp.Or(ctx.Err(), p.refusal())
 }
@@ -178,7 +180,7 @@ func (j *job) open(ctx context.Context, src *source) (*dataset.Dataset, error) {
 		guess := options
 		guess.Server = o.Server
 		if data, err := dataset.FromSet(ctx, src.set, guess); err == nil {
-			if !slices.ContainsFunc(data.Facts().Findings, func(f Finding) bool { return f.Code == "command_failed" }) {
+			if !hasCode(data.Facts().Findings, "command_failed") {
 				return data, nil
 			}
 			_ = data.Close()

@@ -17,6 +17,7 @@ type merger struct {
 	first, last bool // the current input is
 	keys        seen.Set
 	shared      map[string]sharedRecord
+	functions   map[string]registration // by name in lower case, as servers compare them
 }
 
 // A sharedRecord is a library or a module's data, which every shard of a cluster holds.
@@ -59,7 +60,7 @@ func (p *pass) claimShared(kind, name string, content xxh3.Uint128) bool {
 func (p *pass) conflict(item Item) {
 	item.Input, item.Count = p.src.path, 1
 	addItem(&p.report.Conflicts, &p.report.ConflictCount, item)
-	p.stopIfRefused(p.refusesConflicts())
+	p.stopIfRefused(p.options.refusesConflicts())
 }
 
 // copyModuleAux writes a module's own data. Only reading it all tells whether it

@@ -51,6 +51,8 @@ type tally struct {
 	auxNames  nameSet // of fields that were left out
 	modules   nameSet // that the target must have
 	highestDB int
+
+	valkeyLibraries nameSet // that load into Redis, and fail when they run
 }
 
 // A nameSet keeps the first few distinct names.
@@ -72,6 +74,10 @@ func newNote(code, format string, args ...any) Finding {
 	return Finding{Code: code, Severity: damage.SeverityNote, Message: fmt.Sprintf(format, args...)}
 }
 
+func newWarning(code, format string, args ...any) Finding {
+	return Finding{Code: code, Severity: damage.SeverityWarning, Message: fmt.Sprintf(format, args...)}
+}
+
 func (t *tally) findings(format Format) (notes []Finding) {
 	const defaultDatabases = 16
 	for note, count := range t.counts {
@@ -87,9 +93,11 @@ func (t *tally) findings(format Format) (notes []Finding) {
 	}
 	if t.highestDB >= defaultDatabases && format != JSONL {
 		// A warning, since a server without it puts an AOF's keys into the wrong database.
-		needed := newNote("databases_needed", "the server needs the setting: databases %d", t.highestDB+1)
-		needed.Severity = damage.SeverityWarning
-		notes = append(notes, needed)
+		notes = append(notes, newWarning("databases_needed", "the server needs the setting: databases %d", t.highestDB+1))
+	}
+	if len(t.valkeyLibraries) > 0 {
+		notes = append(notes, newWarning("valkey_functions",
+			"Redis has no Lua table named server, so functions that use it will fail until it is spelled redis; in libraries: %s", t.valkeyLibraries))
 	}
 	return notes
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -66,6 +67,32 @@ func (j *job) writeFolder(ctx context.Context, path string) (report *Report, err
 		err = folder.Commit()
 	}
 	return unlessFailed(report, err)
+}
+
+func (j *job) writeOrTakeBack(ctx context.Context, dst io.Writer, takeBack func() error) (*Report, error) {
+	report, err := j.run(ctx, dst)
+	if err == nil {
+		return report, nil
+	}
+	if failure := takeBack(); failure != nil {
+		return nil, fmt.Errorf("%s, and the unfinished output remains: %w", err.Error(), failure)
+	}
+	return report, err
+}
+
+// refuseInput fails if dst is open on an input, as after >> in a shell.
+func (j *job) refuseInput(dst io.Writer) error {
+	file, isFile := dst.(*os.File)
+	if !isFile {
+		return nil
+	}
+	output, _ := file.Stat() // without it, nothing is the same file
+	for _, path := range j.outputOptions().Inputs {
+		if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() && os.SameFile(info, output) {
+			return fmt.Errorf("the output is the input %s: write to another file", path)
+		}
+	}
+	return nil
 }
 
 // unlessFailed keeps a report only beside success or a refusal.

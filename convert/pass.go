@@ -35,7 +35,8 @@ type pass struct {
 	keptKey bool
 	lost    []Item // of that key
 	stream  streamFit
-	created bool // a time of writing has been passed on
+	lacked  server.Feature // what the target would have needed to avoid the losses
+	created bool           // a time of writing has been passed on
 }
 
 func (p *pass) beginInput(src *source, first, last bool) {
@@ -152,13 +153,13 @@ func (p *pass) stopIfRefused(refused bool) {
 	}
 }
 
-func (p *pass) refusesConflicts() bool {
-	return p.options.OnConflict != KeepFirst && p.options.OnConflict != KeepLast
+func (o *Options) refusesConflicts() bool {
+	return o.OnConflict != KeepFirst && o.OnConflict != KeepLast
 }
 
 func (p *pass) refusal() error {
 	switch report := p.report; {
-	case report.ConflictCount > 0 && p.refusesConflicts():
+	case report.ConflictCount > 0 && p.options.refusesConflicts():
 		return fmt.Errorf("%w: %s", ErrConflict, summarise(&report.Conflicts[0], report.ConflictCount))
 	case report.LossCount > 0 && !p.options.AllowLoss:
 		return fmt.Errorf("%w: %s", ErrLoss, summarise(&report.Losses[0], report.LossCount))

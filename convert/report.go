@@ -1,6 +1,8 @@
 package convert
 
 import (
+	"slices"
+
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/jsonbytes"
 )
@@ -55,6 +57,10 @@ type Finding = damage.Finding
 
 // A Severity is "warning" or "note".
 type Severity = damage.Severity
+
+func hasCode(findings []Finding, code string) bool {
+	return slices.ContainsFunc(findings, func(f Finding) bool { return f.Code == code })
+}
 
 func addItem(items *[]Item, count *int64, item Item) {
 	if *count++; len(*items) < mostItems {

@@ -184,7 +184,7 @@ func TestServersEdges(t *testing.T) {
 	}
 }
 
-// Plain commands cannot rebuild these streams, or would change their counters.
+// XDEL, or the usual order of commands, would change the counters of these streams.
 func TestServersOddStreams(t *testing.T) {
 	const read = "XADD s 1-1 f v; XADD s 2-1 f v; XADD s 3-1 f v; XGROUP CREATE s g 0; XREADGROUP GROUP g c STREAMS s >; "
 	for _, c := range []struct {
@@ -201,6 +201,9 @@ func TestServersOddStreams(t *testing.T) {
 		dump := in.Save()
 		for _, target := range servertest.All[1:] {
 			everyForm(t, dump, stateOf(t, target, dump), convert.Options{Server: target})
+			if aof, _ := mustConvert(t, convert.Options{Format: convert.AOF, Server: target}, dump); bytes.Contains(readFile(t, aof), []byte("RESTORE")) {
+				t.Errorf("a stream goes to %s by RESTORE", target)
+			}
 		}
 	}
 }
@@ -259,5 +262,37 @@ func TestServersCorpus(t *testing.T) {
 				in.Close()
 			}
 		})
+	}
+}
+
+func TestServersValkeyLibraryIsNotGivenToRedis(t *testing.T) {
+	in := servertest.Start(t, servertest.Valkey91, servertest.Options{})
+	in.Do("FUNCTION", "LOAD", "#!lua name=l\nserver.register_function('f', function() return 1 end)")
+	dump := in.Save()
+	options := convert.Options{Format: convert.RDB, Server: servertest.Redis88}
+	if _, _, err := run(t, options, dump); !errors.Is(err, convert.ErrLoss) {
+		t.Errorf("for Redis: %v", err)
+	}
+	options.Server = server.Server{Family: server.Valkey, Major: 8}
+	sameVersion, _ := mustConvert(t, options, dump)
+	if _, refusal := servertest.TryLoad(t, servertest.Redis88, sameVersion, servertest.Options{}); refusal == nil {
+		t.Error("Redis loads the library after all")
+	}
+}
+
+func TestServersIdempotentIDsOutliveThePlaceholders(t *testing.T) {
+	in := servertest.Start(t, servertest.Redis88, servertest.Options{})
+	add := func(in *servertest.Instance, name string) string {
+		return in.Do("XADD", "s", "IDMP", "producer", name, "*", "f", "v").Text
+	}
+	in.Do("XGROUP", "CREATE", "s", "g", "0", "MKSTREAM")
+	in.Do("XCFGSET", "s", "IDMP-DURATION", "86400")
+	kept, deleted := add(in, "kept"), add(in, "deleted")
+	in.Do("XREADGROUP", "GROUP", "g", "c", "STREAMS", "s", ">")
+	in.Do("XDEL", "s", deleted)
+	aof, _ := mustConvert(t, convert.Options{Format: convert.AOF}, in.Save())
+	loaded := servertest.Load(t, servertest.Redis88, aof, servertest.Options{})
+	if again := add(loaded, "kept"); again != kept {
+		t.Errorf("the message %s was added again as %s", kept, again)
 	}
 }

@@ -2,7 +2,9 @@ package convert
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/rdbkit/rdbkit/internal/input"
 	"github.com/rdbkit/rdbkit/internal/jsonl"
@@ -21,6 +23,15 @@ type target struct {
 }
 
 func (t *target) has(features server.Feature) bool { return t.features&features == features }
+
+func (t *target) set(s server.Server) {
+	release := server.Lookup(s)
+	t.Server, t.version, t.features = s, release.RDBVersion, release.Features
+}
+
+func assumption(reason string, chosen server.Server) Finding {
+	return newNote("server_assumed", "%s, so the output is for %s; --for names another server", reason, chosen)
+}
 
 // chooseTarget settles whom the output is for, and says so where that is a guess.
 func chooseTarget(sources []*source, options *Options) (t target, notes []Finding, err error) {
@@ -41,14 +52,42 @@ func chooseTarget(sources []*source, options *Options) (t target, notes []Findin
 		chosen, reason = server.Server{Family: server.Redis, Major: 7}, fmt.Sprintf("%s does not load an AOF folder", chosen)
 	}
 	if reason != "" && !t.everything {
-		notes = append(notes, newNote("server_assumed", "%s, so the output is for %s; --for names another server", reason, chosen))
+		notes = append(notes, assumption(reason, chosen))
 	}
-	release := server.Lookup(chosen)
-	t.Server, t.version, t.features = chosen, release.RDBVersion, release.Features
-	if t.everything {
+	if t.set(chosen); t.everything {
 		t.version, t.features = server.FirstValkeyVersion, ^server.Feature(0)
 	}
 	return t, notes, nil
+}
+
+var errRetargeted = errors.New("the output is for too old a server")
+
+// retarget reports whether the run must be repeated for a later server. The
+// default is the one that wrote an AOF's base, and only a replay shows that it was
+// upgraded since, and went on to log what it could not hold before.
+func (j *job) retarget(p *pass) bool {
+	readOnce := func(src *source) bool { return slices.ContainsFunc(src.set.Files, (*input.File).Once) }
+	if p.lacked == 0 || j.retargeted || server.Known(j.options.Server) ||
+		!hasCode(p.report.Findings, "newer_commands") || slices.ContainsFunc(j.sources, readOnce) {
+		return false
+	}
+	for _, release := range server.Releases {
+		if release.Family == j.target.Family && release.Features&p.lacked == p.lacked {
+			j.target.set(release.Server)
+			j.notes = []Finding{assumption("the log holds data that the server of its base cannot", release.Server)}
+			j.retargeted = true
+			return true
+		}
+	}
+	return false
+}
+
+func againIfRetargeted(write func() (*Report, error)) (*Report, error) {
+	report, err := write()
+	if errors.Is(err, errRetargeted) {
+		return write()
+	}
+	return report, err
 }
 
 // defaultServer returns the newest writer in the family of the first that is known.

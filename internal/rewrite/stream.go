@@ -4,52 +4,42 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rdbkit/rdbkit/internal/server"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
 // sendStream rebuilds a stream. XCLAIM makes a pending entry only for a message
-// that exists, so each deleted one is added as a placeholder and removed again
-// once it is claimed. XSETID then puts back the counters that this moved.
+// that exists, so if one is deleted the groups are built on placeholders, which
+// are trimmed away before the entries come. XDEL would raise the highest deleted
+// ID for good, and can leave an empty node, which Redis 8.8 refuses in a dump.
 func (w *Writer) sendStream() {
 	s := &w.stream
-	deleted, err := s.deleted()
-	if w.fail(err); w.needsRestore(deleted) {
+	named := s.namedIDs()
+	if w.needsRestore(named) {
 		w.sendStreamByRestore()
 		return
 	}
-	if s.length == 0 && len(deleted) == 0 {
-		deleted = []rdbfile.StreamID{{Seq: 1}} // nothing else makes an empty stream
+	whole, err := s.holdsAll(named)
+	if w.fail(err); whole && s.length > 0 {
+		w.sendEntries()
+		w.sendGroups()
+	} else {
+		w.sendPlaceholders(named)
+		w.sendGroups()
+		w.onKey("XTRIM").words("MAXLEN", "0").send()
+		w.onKey("XSETID").words("0-0").send()
+		w.sendEntries()
 	}
-	w.sendEntries(deleted)
-	for i := range s.groups {
-		w.sendGroup(&s.groups[i])
-	}
-	w.sendIdempotency()
-	w.removePlaceholders(deleted)
-	w.sendCounters()
-	for _, group := range s.groups {
-		// After the counters, since Redis 8 caps this by the number of entries added.
-		if w.can.streamCounters && group.EntriesRead >= 0 {
-			w.onKey("XGROUP", "SETID").lend(group.Name).id(group.LastID).words("ENTRIESREAD").int(group.EntriesRead).send()
-		}
-	}
+	w.sendEntriesRead()
 }
 
-// needsRestore reports whether plain commands would fail, or leave something changed.
-func (w *Writer) needsRestore(deleted []rdbfile.StreamID) bool {
-	s, none := &w.stream, rdbfile.StreamID{}
-	if len(deleted) > 0 {
-		last := deleted[len(deleted)-1]
-		needsXDEL := s.length > 0 && last.Compare(s.first) > 0
-		// XDEL raises the highest deleted ID, and XSETID cannot make that 0-0 again.
-		if deleted[0] == none || needsXDEL && w.can.streamCounters && (s.info.MaxDeletedID == none || last.Compare(s.info.LastID) > 0) {
-			return true
-		}
+// needsRestore reports whether the target has no plain commands for the groups.
+func (w *Writer) needsRestore(named []rdbfile.StreamID) bool {
+	s := &w.stream
+	if len(named) > 0 && named[0] == (rdbfile.StreamID{}) {
+		return true
 	}
 	for _, group := range s.groups {
-		capped := group.EntriesRead > int64(s.info.EntriesAdded) && server.Is(w.target, server.Redis, 8, 0)
-		if capped || !w.can.createConsumer && hasIdleConsumer(&group) ||
+		if !w.can.createConsumer && hasIdleConsumer(&group) ||
 			slices.ContainsFunc(group.Pending, func(p rdbfile.PendingEntry) bool { return p.DeliveryCount > math.MaxInt64 }) {
 			return true
 		}
@@ -79,56 +69,64 @@ func (w *Writer) sendStreamByRestore() {
 		w.fail(w.dump.WriteElement(&rdbfile.Element{Kind: rdbfile.ElemIdempotency, Idempotency: s.idempotency}))
 	}
 	w.endRestore()
-	w.sendEntries(nil)
-	w.sendCounters()
+	w.sendEntries()
+	w.sendCounters(s.info.EntriesAdded)
 }
 
-func (w *Writer) sendEntries(placeholders []rdbfile.StreamID) {
-	sendPlaceholder := func() {
-		w.onKey("XADD").id(placeholders[0]).words("deleted", "").send()
-		placeholders = placeholders[1:]
-	}
+func (w *Writer) sendEntries() {
 	w.fail(w.stream.eachEntry(func(id rdbfile.StreamID, fields [][]byte) {
-		for len(placeholders) > 0 && placeholders[0].Compare(id) < 0 {
-			sendPlaceholder()
-		}
 		w.onKey("XADD").id(id)
 		w.args = append(w.args, fields...)
 		w.send()
 	}))
-	for len(placeholders) > 0 {
-		sendPlaceholder()
+}
+
+func (w *Writer) sendPlaceholders(ids []rdbfile.StreamID) {
+	if len(ids) == 0 {
+		ids = []rdbfile.StreamID{{Seq: 1}} // nothing else makes an empty stream
+	}
+	for _, id := range ids {
+		w.onKey("XADD").id(id).words("placeholder", "").send()
 	}
 }
 
-// removePlaceholders trims those before the first entry, which leaves the
-// highest deleted ID alone. It trims first, because trimming after XDEL can
-// leave an empty node, and Redis 8.8 refuses a dump that has one.
-func (w *Writer) removePlaceholders(placeholders []rdbfile.StreamID) {
-	s, leading := &w.stream, len(placeholders)
-	if s.length > 0 {
-		leading, _ = slices.BinarySearchFunc(placeholders, s.first, rdbfile.StreamID.Compare)
+// sendEntriesRead ends with the stream's counters. Redis 8 caps what a group has
+// read by the entries added, so that number is for a moment as high as any needs.
+func (w *Writer) sendEntriesRead() {
+	s := &w.stream
+	if !w.can.streamCounters {
+		w.sendCounters(0)
+		return
 	}
-	later := placeholders[leading:]
-	if leading > 0 {
-		w.onKey("XTRIM").words("MAXLEN").uint(s.length + uint64(len(later))).send()
+	added := s.info.EntriesAdded
+	for _, group := range s.groups {
+		added = max(added, uint64(max(group.EntriesRead, 0)))
 	}
-	for ids := range slices.Chunk(later, batchItems) {
-		w.onKey("XDEL")
-		for _, id := range ids {
-			w.id(id)
+	w.sendCounters(added)
+	for _, group := range s.groups {
+		if group.EntriesRead >= 0 {
+			w.onKey("XGROUP", "SETID").lend(group.Name).id(group.LastID).words("ENTRIESREAD").int(group.EntriesRead).send()
 		}
-		w.send()
+	}
+	if added != s.info.EntriesAdded {
+		w.sendCounters(s.info.EntriesAdded)
 	}
 }
 
-func (w *Writer) sendCounters() {
+func (w *Writer) sendCounters(added uint64) {
 	info := &w.stream.info
 	w.onKey("XSETID").id(info.LastID)
 	if w.can.streamCounters {
-		w.words("ENTRIESADDED").uint(info.EntriesAdded).words("MAXDELETEDID").id(info.MaxDeletedID)
+		w.words("ENTRIESADDED").uint(added).words("MAXDELETEDID").id(info.MaxDeletedID)
 	}
 	w.send()
+}
+
+func (w *Writer) sendGroups() {
+	for i := range w.stream.groups {
+		w.sendGroup(&w.stream.groups[i])
+	}
+	w.sendIdempotency()
 }
 
 func (w *Writer) sendGroup(group *rdbfile.StreamGroup) {

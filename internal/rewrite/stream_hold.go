@@ -101,33 +101,34 @@ func (s *stream) read(size int) error {
 	return err
 }
 
-// deleted returns the IDs, rising, that groups and producers refer to although their entries are gone.
-func (s *stream) deleted() ([]rdbfile.StreamID, error) {
-	var wanted []rdbfile.StreamID
+// namedIDs returns the IDs, rising, that groups and producers refer to.
+func (s *stream) namedIDs() (ids []rdbfile.StreamID) {
 	for _, group := range s.groups {
+		ids = slices.Grow(ids, len(group.Pending))
 		for _, pending := range group.Pending {
-			wanted = append(wanted, pending.ID)
+			ids = append(ids, pending.ID)
 		}
 	}
 	for _, producer := range s.producers() {
 		for _, id := range producer.IDs {
-			wanted = append(wanted, id.Entry)
+			ids = append(ids, id.Entry)
 		}
 	}
-	if len(wanted) == 0 {
-		return nil, nil
+	slices.SortFunc(ids, rdbfile.StreamID.Compare)
+	return slices.Compact(ids)
+}
+
+// holdsAll reports whether each of the IDs, which rise, has its entry.
+func (s *stream) holdsAll(ids []rdbfile.StreamID) (bool, error) {
+	if len(ids) == 0 {
+		return true, nil
 	}
-	slices.SortFunc(wanted, rdbfile.StreamID.Compare)
-	wanted = slices.Compact(wanted)
-	deleted := wanted[:0]
 	err := s.eachEntry(func(id rdbfile.StreamID, _ [][]byte) {
-		for ; len(wanted) > 0 && wanted[0].Compare(id) <= 0; wanted = wanted[1:] {
-			if wanted[0] != id {
-				deleted = append(deleted, wanted[0])
-			}
+		if len(ids) > 0 && ids[0] == id {
+			ids = ids[1:]
 		}
 	})
-	return append(deleted, wanted...), err
+	return len(ids) == 0, err
 }
 
 func (s *stream) producers() []rdbfile.Producer {

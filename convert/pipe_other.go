@@ -1,0 +1,7 @@
+//go:build !linux
+
+package convert
+
+import "io"
+
+func widenPipe(io.Writer) {}

@@ -1,0 +1,92 @@
+package convert
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/crc64"
+	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/progress"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+)
+
+// smallInput is the size up to which a whole trial takes too little time to be worth sparing.
+const smallInput = 4 << 20
+
+// writeAfterTrial writes to what cannot be taken back, once it is known that the run will not fail.
+func (j *job) writeAfterTrial(ctx context.Context, dst io.Writer) (*Report, error) {
+	mayConflict := len(j.sources) > 1 && j.options.refusesConflicts()
+	if mayConflict || slices.ContainsFunc(j.sources, func(src *source) bool { return !j.isSafe(ctx, src) }) {
+		if report, err := againIfRetargeted(func() (*Report, error) { return j.run(ctx, nil) }); err != nil {
+			return report, err
+		}
+	}
+	widenPipe(dst)
+	return j.run(ctx, dst)
+}
+
+// isSafe reports whether an input needs no trial: it is a dump just as its server
+// saved it, and no loss can refuse it. Any failure is left for the trial to report.
+func (j *job) isSafe(ctx context.Context, src *source) bool {
+	if len(src.set.Files) != 1 {
+		return false
+	}
+	file, t := src.set.Files[0], &j.target
+	holdsAll := t.everything || src.origin == origin{server: t.Server}
+	if file.Kind != input.KindRDB || file.Size >= 0 && file.Size <= smallInput || !holdsAll && !j.options.AllowLoss {
+		return false
+	}
+	content, err := file.Open()
+	if err != nil {
+		return false
+	}
+	defer func() { _ = content.Close() }()
+	survey := rawSurvey{seekModuleAux: t.commands && !j.options.AllowLoss && j.options.Strip&(StripModules|StripModuleAux) == 0}
+	err = survey.read(ctx, progress.Reader(ctx, content, "checking "+file.Name, file.Size))
+	return err == nil && survey.sum == 0 && !survey.moduleAux
+}
+
+// A rawSurvey is what the bytes of a dump tell without being decoded.
+type rawSurvey struct {
+	sum           uint64 // 0 if they end with their own checksum
+	seekModuleAux bool
+	moduleAux     bool // some look like the start of a module's own data, which no command carries
+}
+
+// moduleAuxHead is the size of: the opcode, a 64-bit length for the module, and
+// three short ones for the kind of the next, when to load, and the kind of the first item.
+const moduleAuxHead = 1 + 9 + 3
+
+func (s *rawSurvey) read(ctx context.Context, src io.Reader) error {
+	const chunkSize = 128 << 10
+	buf := make([]byte, moduleAuxHead+chunkSize) // it begins with the end of the chunk before
+	for !s.moduleAux && ctx.Err() == nil {
+		n, err := src.Read(buf[moduleAuxHead:])
+		s.sum = crc64.Update(s.sum, buf[moduleAuxHead:][:n])
+		s.moduleAux = s.seekModuleAux && hasModuleAuxHead(buf[:moduleAuxHead+n])
+		copy(buf, buf[n:moduleAuxHead+n])
+		if err == io.EOF {
+			break
+		} else if err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+func hasModuleAuxHead(data []byte) bool {
+	const length64, beforeKeys, afterKeys = 0x81, 1, 2
+	for {
+		at := bytes.IndexByte(data, rdbcode.ModuleAux)
+		if at < 0 || len(data)-at < moduleAuxHead {
+			return false
+		}
+		head := data[at:]
+		if head[1] == length64 && head[10] == rdbcode.ItemUnsigned && (head[11] == beforeKeys || head[11] == afterKeys) && head[12] <= rdbcode.ItemString {
+			return true
+		}
+		data = head[1:]
+	}
+}
