@@ -71,10 +71,6 @@ func sizeVar(flags *pflag.FlagSet, target *int64, name, usage string) {
 	parsedVar(flags, target, name, "SIZE", usage, units.ParseSize)
 }
 
-func durationVar(flags *pflag.FlagSet, target *time.Duration, name, usage string) {
-	parsedVar(flags, target, name, "DURATION", usage, units.ParseDuration)
-}
-
 const timeKind = "TIME"
 
 // timeVar adds a flag that takes a time, which always selects data.
