@@ -9,6 +9,9 @@ import (
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 )
 
+// widestBurst is the most bytes that are restored. A wider burst fits by chance too often.
+const widestBurst = 2
+
 // A search is a stretch in which to look for a burst, should the dump end at end.
 type search struct {
 	end
@@ -71,7 +74,7 @@ func (f *file) locate(s search) ([]crc64.Burst, error) {
 	const share = 256 << 20 // between looks at the context
 	var bursts []crc64.Burst
 	for from := s.from; from < s.to && f.ctx.Err() == nil; from += share {
-		for _, burst := range crc64.Locate(s.sum, s.offset, from, min(from+share+1, s.to)) {
+		for _, burst := range crc64.Locate(s.sum, s.offset, from, min(from+share+1, s.to), widestBurst) {
 			if burst.Offset < from+share {
 				bursts = append(bursts, burst)
 			}

@@ -40,46 +40,51 @@ func Shift(sum uint64, n int64) uint64 {
 	return sum
 }
 
-// A Burst is a change to one byte or to two adjacent ones.
+// A Burst is a change to a few adjacent bytes.
 type Burst struct {
 	Offset int64
 	XOR    []byte
 }
 
-// A checksum covers eight bytes at once; stepping by seven sees every pair whole.
-const stride = 7
-
-var strideBack = sync.OnceValue(func() *[8][256]uint64 {
-	var table [8][256]uint64
-	for k := range table {
-		for b := range table[k] {
-			table[k][b] = Undo(uint64(b)<<(8*k), make([]byte, stride))
-		}
+// strideBack has, for each stride, the table that takes so many zeros away.
+var strideBack = func() (tables [9]func() *[8][256]uint64) {
+	for stride := range tables {
+		tables[stride] = sync.OnceValue(func() *[8][256]uint64 {
+			var table [8][256]uint64
+			for k := range table {
+				for b := range table[k] {
+					table[k][b] = Undo(uint64(b)<<(8*k), make([]byte, stride))
+				}
+			}
+			return &table
+		})
 	}
-	return &table
-})
+	return tables
+}()
 
-// Locate returns every burst within [from, to) that would turn sum, the checksum
-// of end bytes, into 0. That is the checksum of any data followed by its own.
+// Locate returns every burst of up to width bytes within [from, to) that would turn
+// sum, the checksum of end bytes, into 0. That is the checksum of any data followed by its own.
 //
 // Taking zeros away from sum gives the change that would have caused it at each
 // earlier place, so the data itself is not needed.
-func Locate(sum uint64, end, from, to int64) []Burst {
+func Locate(sum uint64, end, from, to int64, width int) []Burst {
 	var found []Burst
 	if sum == 0 {
 		return nil
 	}
+	// A checksum covers eight bytes at once, and this stride sees every burst whole.
+	stride, limit := int64(9-width), uint64(1)<<(8*width)
 	// Two walks at once, since each step waits for the last.
 	steps := (to - from + 2*stride - 1) / (2 * stride)
 	upperAt := to - 8
 	lowerAt := upperAt - steps*stride
 	upper, lower := Shift(sum, upperAt-end), Shift(sum, lowerAt-end)
-	t := strideBack()
+	t := strideBack[stride]()
 	for step := range steps {
-		if isNarrow(upper) {
+		if isNarrow(upper, limit) {
 			found = appendBurst(found, upper, upperAt-step*stride, from)
 		}
-		if isNarrow(lower) {
+		if isNarrow(lower, limit) {
 			found = appendBurst(found, lower, lowerAt-step*stride, from)
 		}
 		upper = t[0][byte(upper)] ^ t[1][byte(upper>>8)] ^ t[2][byte(upper>>16)] ^ t[3][byte(upper>>24)] ^
@@ -90,14 +95,14 @@ func Locate(sum uint64, end, from, to int64) []Burst {
 	return found
 }
 
-func isNarrow(change uint64) bool { return change>>(bits.TrailingZeros64(change)&56) < 1<<16 }
+func isNarrow(change, limit uint64) bool { return change>>(bits.TrailingZeros64(change)&56) < limit }
 
 func appendBurst(found []Burst, change uint64, at, from int64) []Burst {
 	skipped := bits.TrailingZeros64(change) / 8
 	change >>= 8 * skipped
-	burst := Burst{at + int64(skipped), []byte{byte(change)}}
-	if change > 0xff {
-		burst.XOR = append(burst.XOR, byte(change>>8))
+	burst := Burst{Offset: at + int64(skipped)}
+	for ; change != 0; change >>= 8 {
+		burst.XOR = append(burst.XOR, byte(change))
 	}
 	for _, known := range found {
 		if known.Offset == burst.Offset {

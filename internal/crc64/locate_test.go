@@ -31,7 +31,7 @@ func TestLocateFindsEachBurstOnce(t *testing.T) {
 				for i, b := range xor {
 					data[at+int64(i)] ^= b
 				}
-				if got, want := Locate(Update(0, data), end, 0, end), []Burst{{at, xor}}; !reflect.DeepEqual(got, want) {
+				if got, want := Locate(Update(0, data), end, 0, end, 2), []Burst{{at, xor}}; !reflect.DeepEqual(got, want) {
 					t.Fatalf("%d bytes: got %v, want %v", end, got, want)
 				}
 			}

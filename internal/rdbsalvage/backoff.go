@@ -19,6 +19,7 @@ const (
 	reasonDeadline  = "its deadline may have been in the damage"
 	reasonType      = "its type may have been in the damage"
 	reasonStray     = "its name or deadline looks like noise"
+	reasonField     = "too few keys are left to tell it from a field of a hash"
 	reasonSwallows  = "its length runs over other keys"
 	reasonRepeating = "it has the same member twice"
 )
@@ -30,12 +31,12 @@ type keyList struct {
 }
 
 func (l *keyList) add(db int, name []byte, offset int64, reason string) {
-	const mostKeys, longestName = 100_000, 512
+	const mostKeys, shown = 100_000, 512
 	if len(l.keys) == mostKeys {
 		l.unnamed++
 		return
 	}
-	l.keys = append(l.keys, Key{db, append([]byte{}, name[:min(len(name), longestName)]...), offset, reason})
+	l.keys = append(l.keys, Key{db, append([]byte{}, name[:min(len(name), shown)]...), offset, reason})
 }
 
 // recover ends the run before the damage, and finds where the next begins.
@@ -47,6 +48,9 @@ func (w *walk) recover(failed item) (entry, bool) {
 		return w.passOver(&failed)
 	}
 	culprit := failed
+	if w.meetsTimedField(&failed) {
+		w.last().standing, w.search.inHash = enclosed, true
+	}
 	if w.cut = w.isCut(&failed); w.cut || failed.start != w.splitAt && w.vouches(w.records, &failed) {
 		defer func() { w.lose(&failed, w.reasonFor(&failed)) }() // once it is known whether anything follows
 	} else if w.refused[failed.body] != "" {
@@ -55,12 +59,20 @@ func (w *walk) recover(failed item) (entry, bool) {
 	} else if !w.zerosBeginAt(failed.start) && failed.start != w.splitAt {
 		culprit = w.backOff(failed)
 	}
+	if culprit.start == failed.start && w.mayLackMemberDeadlines(&failed) {
+		w.backOff(failed)
+	}
 	w.last().beforeHole = true
+	w.forgetLandmarks(w.last().end)
 	for len(w.strays) > 0 && w.strays[len(w.strays)-1].offset >= w.last().end {
 		w.strays = w.strays[:len(w.strays)-1]
 	}
+	within := culprit.code
+	if !culprit.isKey && failed.named {
+		within = failed.code
+	}
 	// A length that spans a deletion, or is false, has run over true records.
-	next, found := w.lookFrom(max(culprit.body+1, w.last().start+1), culprit.code)
+	next, found := w.lookFrom(max(culprit.body+1, w.last().start+1), within)
 	w.cut = w.cut && !found
 	return next, found
 }
@@ -110,15 +122,21 @@ func (w *walk) reasonFor(it *item) string {
 }
 
 func (w *walk) lose(it *item, reason string) {
+	if w.last().standing < suspect {
+		w.name(it, w.last().db, reason)
+	}
+}
+
+// name puts a dropped record in the report.
+func (w *walk) name(it *item, db int, reason string) {
 	switch {
-	case w.last().standing >= suspect:
 	case it.named:
-		w.lost.add(w.last().db, it.name, it.start, reason)
+		w.lost.add(db, it.name, it.start, reason)
 	case it.ok() && it.record.Kind == rdbfile.KindFunction:
 		_, name, _ := library.Name(it.record.Value)
 		w.notes = append(w.notes, fmt.Sprintf("function library %q at offset %d is dropped: it is damaged, or a second copy", name, it.start))
 	case it.ok() && it.record.Kind == rdbfile.KindModuleAux:
-		w.notes = append(w.notes, fmt.Sprintf("the data of module %s at offset %d is dropped: the damage begins in it or right behind it", it.record.Module.Name(), it.start))
+		w.notes = append(w.notes, fmt.Sprintf("the data of module %s at offset %d is dropped: %s", it.record.Module.Name(), it.start, reason))
 	}
 }
 
@@ -138,6 +156,16 @@ func (w *walk) isCut(it *item) bool {
 	return rest <= shortRest || it.code == rdbcode.Function || it.code == rdbcode.ModuleAux
 }
 
+// mayLackMemberDeadlines reports whether the last record is a collection of KeyDB's,
+// whose members' deadlines would follow it, and no key is seen to begin behind it.
+func (w *walk) mayLackMemberDeadlines(failed *item) bool {
+	if !w.timedMembers || w.stepCount == 0 || failed.timed || failed.named {
+		return false
+	}
+	last := w.records.at(w.lastStep().offset)
+	return last.isKey && last.code != rdbcode.String
+}
+
 // zerosBeginAt reports whether a run of zeros begins exactly where a true record ends.
 func (w *walk) zerosBeginAt(offset int64) bool {
 	const run = 32
@@ -145,7 +173,7 @@ func (w *walk) zerosBeginAt(offset int64) bool {
 	if w.stepCount == 0 || len(data) < 2 || data[0] == 0 || !allZero(data[1:]) {
 		return false
 	}
-	return w.vouches(w.records, w.records.at(w.steps[(w.stepCount-1)%len(w.steps)].offset))
+	return w.vouches(w.records, w.records.at(w.lastStep().offset))
 }
 
 // backOff drops records from the end of the run, through the last that began

@@ -24,6 +24,8 @@ type item struct {
 	name     []byte // lent
 	deadline int64
 	timed    bool
+	// endsInDeadline says that its last bytes would do as the next key's deadline.
+	endsInDeadline bool
 
 	record *rdbfile.Record // lent; nil after a fault
 	cause  damage.Cause    // "" if it parses
@@ -41,6 +43,7 @@ func (it *item) hasUsage() bool { return it.record.HasIdle || it.record.HasFreq 
 type decoder struct {
 	file   *file
 	header rdbfile.Header
+	proven bool
 	// reach is how far a record is followed in memory. One that goes on is read
 	// from the file if follow agrees, since noise can claim any length.
 	reach, behind int64
@@ -54,9 +57,9 @@ type decoder struct {
 	item   item
 }
 
-func newDecoder(f *file, header rdbfile.Header, behind int64, follow func(*item) bool) *decoder {
+func newDecoder(j *job, behind int64, follow func(*item) bool) *decoder {
 	reader := rdbfile.NewReader(window.FromBytes(nil, 0), rdbfile.Options{})
-	return &decoder{file: f, header: header, reach: 1 << 20, behind: behind, follow: follow, reader: reader, ready: -1}
+	return &decoder{file: j.file, header: j.header, proven: j.proven, reach: 1 << 20, behind: behind, follow: follow, reader: reader, ready: -1}
 }
 
 // view returns the bytes from offset on: at least want, unless the file ends.
@@ -66,6 +69,19 @@ func (d *decoder) view(offset, want int64) []byte {
 		d.buffer = d.file.readInto(d.buffer, d.base, 2*d.behind+d.reach)
 	}
 	return d.buffer[min(offset-d.base, int64(len(d.buffer))):]
+}
+
+// longestName bounds a name, an aux field or a function, which the reader holds
+// whole on the word of a length that may be noise.
+const longestName = 32 << 20
+
+// claimAt returns the 32-bit length that ends at an offset, or 0. A reader that
+// runs out stops there.
+func (d *decoder) claimAt(offset int64) int64 {
+	if data := d.file.read(offset-5, 5); len(data) == 5 && data[0] == rdbcode.Len32 {
+		return int64(binary.BigEndian.Uint32(data[1:]))
+	}
+	return 0
 }
 
 // at decodes one record. The item holds until the next call.
@@ -78,7 +94,11 @@ func (d *decoder) at(offset int64) *item {
 		return it
 	}
 	if it.cause = damage.Malformed; d.follow(it) {
-		rest := window.New(io.NewSectionReader(d.file, offset, d.file.size-offset), d.file.size-offset)
+		size := d.file.size - offset
+		if !it.named && !d.proven && it.code != rdbcode.ModuleAux {
+			size = min(size, longestName)
+		}
+		rest := window.New(io.NewSectionReader(d.file, offset, size), size)
 		rest.StartAt(offset)
 		rest.StopSum()
 		d.reader.Resume(rest, d.header, 0)
@@ -115,7 +135,7 @@ func (d *decoder) inMemory(offset, want int64) *item {
 		d.reader.Resume(&d.window, d.header, 0)
 	}
 	if d.read(); it.ok() {
-		d.ready = it.end
+		d.ready, it.endsInDeadline = it.end, endsInDeadline(data[skip+1:it.end-offset])
 	}
 	return it
 }
@@ -139,6 +159,11 @@ func (d *decoder) read() {
 	if it.isKey = record.Kind == rdbfile.KindKey || record.Kind == rdbfile.KindEmptyKey; it.isKey {
 		it.named, it.code = true, record.Code
 	}
+}
+
+func endsInDeadline(data []byte) bool {
+	at := len(data) - 9
+	return at >= 0 && data[at] == rdbcode.DeadlineMillis && isUsualDeadline(int64(binary.LittleEndian.Uint64(data[at+1:])))
 }
 
 // prefixSize returns the bytes that servers put before a type byte: a deadline,
@@ -176,6 +201,26 @@ func peekLength(data []byte) (n int64, size int) {
 		return int64(binary.BigEndian.Uint32(data[1:])), 5
 	}
 	return -1, 1
+}
+
+// stringSize returns the stored size of the string that begins data, or -1.
+func stringSize(data []byte) int64 {
+	const lzfMostGain = 88
+	switch {
+	case len(data) == 0:
+		return -1
+	case isNumber(data[0]):
+		return 1 + 1<<(data[0]-rdbcode.Int8)
+	case data[0] == rdbcode.LZF && len(data) > 1:
+		stored, first := peekLength(data[1:])
+		if plain, second := peekLength(data[1+first:]); stored > 0 && plain > stored/2 && plain/lzfMostGain <= stored {
+			return int64(1+first+second) + stored
+		}
+	}
+	if size, skip := peekLength(data); size >= 0 {
+		return int64(skip) + size
+	}
+	return -1
 }
 
 // counts returns the keys and deadlines that a RESIZEDB record promises.

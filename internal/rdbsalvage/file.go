@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"io"
 
-	"github.com/rdbkit/rdbkit/internal/crc64"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 )
 
@@ -16,6 +15,8 @@ type file struct {
 	src  io.ReaderAt
 	size int64
 	err  error
+
+	sweep *sweep
 
 	content    int64 // where the zeros at its end begin
 	hasContent bool
@@ -53,15 +54,6 @@ func (f *file) readInto(buffer []byte, offset, n int64) []byte {
 }
 
 const blockSize = 256 << 10
-
-func (f *file) sum(from, to int64) (sum uint64) {
-	var block []byte
-	for ; from < to && f.err == nil; from += blockSize {
-		block = f.readInto(block, from, min(blockSize, to-from))
-		sum = crc64.Update(sum, block)
-	}
-	return sum
-}
 
 // contentEnd returns the offset from which the file holds only zeros.
 func (f *file) contentEnd() int64 {

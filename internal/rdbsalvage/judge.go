@@ -70,7 +70,10 @@ func versionOfType(code byte) int {
 func (j *job) passesAsNote(d *decoder, it *item) bool {
 	switch it.record.Kind {
 	case rdbfile.KindAux:
-		return len(it.name) >= 3 && isText(it.name) && (j.profile.keys == 0 || !j.profile.sized || isFieldName(it.name) || it.start < longestOpening)
+		// Among keys, a long value is likelier a false length than a field that is new to us.
+		amongKeys := j.profile.keys > 0 && j.profile.sized && it.start >= longestOpening
+		return len(it.name) >= 3 && isText(it.name) &&
+			(!amongKeys || isKnownField(it) || isFieldName(it.name) && len(it.record.Value) < longestOpening)
 	case rdbfile.KindFunction:
 		return bytes.HasPrefix(it.record.Value, []byte("#!"))
 	case rdbfile.KindModuleAux:
@@ -121,7 +124,7 @@ func isDistinctive(d *decoder, it *item) bool {
 	case rdbfile.KindSelect:
 		return d.begins(it.end, []byte{rdbcode.ResizeDB})
 	case rdbfile.KindAux:
-		return isFieldName(it.name)
+		return isKnownField(it)
 	case rdbfile.KindHint:
 		return false
 	}
@@ -130,7 +133,7 @@ func isDistinctive(d *decoder, it *item) bool {
 
 // isFieldName reports whether an aux field is named in the manner of the servers' own.
 func isFieldName(name []byte) bool {
-	return string(name) == "lua" || len(name) >= 5 && name[0] >= 'a' && len(bytes.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789-_")) == 0
+	return len(name) >= 5 && name[0] >= 'a' && len(bytes.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789-_")) == 0
 }
 
 // longestOpening bounds the aux fields at the start of a dump.
@@ -146,6 +149,16 @@ func namesServer(it *item) bool {
 		return true
 	}
 	return false
+}
+
+// isKnownField reports whether an aux field is one that servers write. The byte of
+// noise before a hash's field can make any other.
+func isKnownField(it *item) bool {
+	switch string(it.name) {
+	case "lua", "mvcc-tstamp", "slot-info", "repl-stream-db", "repl-id", "repl-offset":
+		return true
+	}
+	return namesServer(it)
 }
 
 // opaqueToSalvage reports whether a code holds Dragonfly's records out of place,

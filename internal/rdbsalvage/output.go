@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"sort"
 
 	"github.com/rdbkit/rdbkit/internal/audit"
@@ -39,18 +41,17 @@ func (p *plan) pieces(sum uint64) []piece {
 	} else {
 		pending = []byte(p.outputHeader().String())
 	}
-	p.sortDropped()
-	dropped := p.dropped
+	dropped := slices.Sorted(maps.Keys(p.dropped))
 	for _, part := range p.parts {
 		if part.newDB {
 			pending = rdbcode.AppendLength(append(pending, rdbcode.SelectDB), uint64(part.db))
 		}
 		from := part.start
-		for ; len(dropped) > 0 && dropped[0].Offset < part.end; dropped = dropped[1:] {
-			if dropped[0].Offset > from {
-				keep(from, dropped[0].Offset)
+		for ; len(dropped) > 0 && dropped[0] < part.end; dropped = dropped[1:] {
+			if dropped[0] > from {
+				keep(from, dropped[0])
 			}
-			from = max(from, dropped[0].Offset+dropped[0].Size)
+			from = max(from, p.dropped[dropped[0]])
 		}
 		if from < part.end {
 			keep(from, part.end)
@@ -119,13 +120,16 @@ type duplicate struct {
 	member bool
 }
 
-// audit reads the new dump, and returns its checksum and some of its duplicates.
-func (p *plan) audit() (uint64, []duplicate, error) {
+// audit reads the new dump, and returns some of its duplicates.
+func (p *plan) audit() ([]duplicate, error) {
 	const most = 1 << 17
 	pieces := p.pieces(0)
 	edits := editsOf(pieces)
 	defer func() { _ = edits.Close() }()
-	in := window.New(p.open(edits), edits.Size(p.end()))
+	in := window.NewAhead(p.open(edits), edits.Size(p.end()))
+	defer in.Wait()
+	defer in.Close()
+	in.StopSum()
 	reopen := func() (io.ReadCloser, error) { return io.NopCloser(p.open(edits)), nil }
 	reader := rdbfile.NewReader(in, rdbfile.Options{Name: p.Name})
 	records := audit.New(reader, p.Name, reopen)
@@ -133,16 +137,15 @@ func (p *plan) audit() (uint64, []duplicate, error) {
 	for err == nil {
 		_, err = records.Next()
 	}
-	sum := crc64.Shift(in.Sum(), 1-p.trailerSize())
 	if err == io.EOF {
-		return sum, nil, nil
+		return nil, nil
 	}
 	if _, readerErr := reader.Next(); readerErr != io.EOF {
 		// Not wrapped: the offsets are not the input's, and this is no verdict on it.
-		return 0, nil, fmt.Errorf("%s: the salvaged dump does not read back: %s", p.Name, err.Error())
+		return nil, fmt.Errorf("%s: the salvaged dump does not read back: %s", p.Name, err.Error())
 	}
 	found, err := records.Duplicates(most)
-	return sum, locate(found, pieces), err
+	return locate(found, pieces), err
 }
 
 func locate(found []*damage.Error, pieces []piece) []duplicate {

@@ -1,22 +1,23 @@
 package rdbsalvage
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"sort"
 
-	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/crc64"
+	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
 // A plan turns the parts that a walk found into a dump.
 type plan struct {
 	*walk
-	dropped  []Range // records within parts
+	dropped  map[int64]int64 // the end of each record removed from a part, by its start
 	doubtful keyList
+	burst    *crc64.Burst // that explains the checksum
 }
 
-func newPlan(w *walk) *plan { return &plan{walk: w} }
+func newPlan(w *walk) *plan { return &plan{walk: w, dropped: map[int64]int64{}} }
 
 func partAt(parts []part, offset int64) *part {
 	i := sort.Search(len(parts), func(i int) bool { return parts[i].end > offset })
@@ -52,9 +53,10 @@ func (s section) totals() (keys, deadlines int64) {
 func (p *plan) settle(mayWalkAgain bool) (result *Result, again bool, err error) {
 	p.removeInsides()
 	p.dropStrays()
+	p.dropHitRecords()
 	for {
 		p.numberDatabases()
-		sum, duplicates, err := p.audit()
+		duplicates, err := p.audit()
 		switch {
 		case err != nil:
 			return nil, false, err
@@ -68,10 +70,8 @@ func (p *plan) settle(mayWalkAgain bool) (result *Result, again bool, err error)
 			}
 		case p.splitByCounts():
 		default:
-			if p.dropUnsureEntries() {
-				sum = p.checksum()
-			}
-			result, err := p.result(sum)
+			p.dropUnsureEntries()
+			result, err := p.result(p.checksum())
 			return result, false, err
 		}
 	}
@@ -96,6 +96,7 @@ func (p *plan) removeInsides() {
 	p.parts = slices.DeleteFunc(p.parts, remove)
 	for s := range p.sections {
 		s.judgeSuspects(p.cut)
+		p.judgeFewStrings(s)
 	}
 	p.parts = slices.DeleteFunc(p.parts, remove)
 }
@@ -124,31 +125,29 @@ func (s section) judgeSuspects(cut bool) {
 	}
 }
 
-// drop removes the key at an offset.
+// drop removes the record at an offset.
 func (p *plan) drop(offset int64, reason string) {
 	part, it := partAt(p.parts, offset), p.records.at(offset)
-	if part == nil || !it.ok() {
+	if part == nil || !it.ok() || p.isDropped(offset) {
 		return
 	}
-	p.lost.add(part.db, it.name, offset, reason)
-	if part.keys--; it.record.HasDeadline {
-		part.deadlines--
+	p.name(it, part.db, reason)
+	if it.record.Kind == rdbfile.KindKey {
+		if part.keys--; it.record.HasDeadline {
+			part.deadlines--
+		}
 	}
-	end := it.end
+	end, tookDeadline := it.end, it.endsInDeadline && !p.proven
 	for end < part.end && p.records.begins(end, []byte("\xfa\x13keydb-subexpire-key")) {
 		end = max(end+1, p.records.at(end).end)
 	}
-	p.dropped = append(p.dropped, Range{offset, end - offset})
+	p.dropped[offset] = end
+	if next := p.records.at(end); tookDeadline && end < part.end && next.isKey && !next.timed {
+		p.drop(end, reasonDeadline)
+	}
 }
 
-func (p *plan) sortDropped() {
-	slices.SortFunc(p.dropped, func(a, b Range) int { return cmp.Compare(a.Offset, b.Offset) })
-}
-
-func (p *plan) isDropped(offset int64) bool {
-	_, found := slices.BinarySearchFunc(p.dropped, offset, func(r Range, offset int64) int { return cmp.Compare(r.Offset, offset) })
-	return found
-}
+func (p *plan) isDropped(offset int64) bool { return p.dropped[offset] > 0 }
 
 func (p *plan) doubt(offset int64, reason string) {
 	if part := partAt(p.parts, offset); part != nil {
@@ -167,41 +166,4 @@ func (p *plan) dropStrays() {
 	for _, s := range doubtful {
 		p.doubt(s.offset, "its name or deadline is unlike the others")
 	}
-}
-
-// dropUnsureEntries drops each first key after a hole whose deadline or type the
-// hole may have held, and reports whether there was one.
-func (p *plan) dropUnsureEntries() bool {
-	allKeys, allDeadlines := section(p.parts).totals()
-	onlyStrings := !slices.Contains(p.codes[rdbcode.String+1:rdbcode.KeyDBCron+1], true)
-	type unsure struct {
-		offset int64
-		reason string
-	}
-	var drops []unsure
-	for s := range p.sections {
-		_, deadlines := s.totals()
-		for _, part := range s {
-			if !part.afterHole || part.entry.sure || part.keys == 0 {
-				continue
-			}
-			it := p.records.at(part.start)
-			if it.ok() && !it.isKey {
-				it = p.records.at(it.end)
-			}
-			switch promised := s[0].promisedTimed; {
-			case !it.isKey || it.timed || p.isDropped(it.start):
-			case promised >= 0 && deadlines != promised, promised < 0 && (allDeadlines > 0 || allKeys < matureKeys):
-				drops = append(drops, unsure{it.start, reasonDeadline})
-			case part.entry.afterZero && !onlyStrings:
-				drops = append(drops, unsure{it.start, reasonType})
-			case promised < 0:
-				p.doubt(it.start, reasonDeadline+", though no other key has one")
-			}
-		}
-	}
-	for _, d := range drops {
-		p.drop(d.offset, d.reason)
-	}
-	return len(drops) > 0
 }

@@ -23,6 +23,7 @@ type profile struct {
 	deadlineSizes, sizes         tally           // by the number of their bits
 	after                        [1 + 256]*tally // the letters that follow each; the last is for a name's first
 	binaryNames, recentNameCount int
+	earliest, latest             int64 // deadlines
 	recentNames                  [16][]byte
 }
 
@@ -67,6 +68,10 @@ func (p *profile) learn(it *item) {
 	p.forms.add(it.nameForm)
 	p.sizes.add(bitCount(it.end - it.body))
 	if it.timed {
+		if !p.hasDeadlines() {
+			p.earliest, p.latest = it.deadline, it.deadline
+		}
+		p.earliest, p.latest = min(p.earliest, it.deadline), max(p.latest, it.deadline)
 		p.deadlineSizes.add(bitCount(it.deadline))
 	}
 	if !isText(it.name) {
@@ -175,6 +180,8 @@ func (p *profile) deadlineOdds(it *item) float64 {
 
 // isUsualDeadline reports whether a time lies between 2004 and 2109.
 func isUsualDeadline(millis int64) bool { return millis >= 1<<40 && millis < 1<<42 }
+
+func (p *profile) hasDeadlines() bool { return p.deadlineSizes.total > 0 }
 
 func (p *profile) oddDeadline(it *item) bool {
 	return it.timed && !isUsualDeadline(it.deadline) && p.deadlineSizes.counts[bitCount(it.deadline)] < 3

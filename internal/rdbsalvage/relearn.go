@@ -18,7 +18,7 @@ func (w *walk) relearn() bool {
 	w.profile = &profile{sized: learnt.sized, enterprise: learnt.enterprise}
 	for i, p := range w.parts {
 		switch {
-		case p.standing >= suspect || p.entry.inHash || parts == mostParts:
+		case p.standing >= suspect || p.standing == strange && p.selects || p.entry.inHash || parts == mostParts:
 			continue
 		case p.selects || p.start == rdbcode.HeaderSize:
 			w.learnAll(w.keyOffsets(p, false))
@@ -63,14 +63,18 @@ func (w *walk) learnAll(offsets []int64) {
 	}
 }
 
-// learnEnd learns the last keys of a part, and those before them unless they are
-// the fields of a hash.
+// learnEnd learns the last keys of a part, back to where it may be the inside of a
+// value: a batch of strings that are all unlike those behind them.
 func (w *walk) learnEnd(offsets []int64) {
-	const last = 16
-	rest := offsets[:max(0, len(offsets)-last)]
-	w.learnAll(offsets[len(rest):])
-	if len(rest) > 0 {
-		skip, _ := slices.BinarySearch(rest, w.search.fieldsUntil(rest[0], false))
-		w.learnAll(rest[skip:])
+	const last, batch = 16, 8
+	end := max(0, len(offsets)-last)
+	w.learnAll(offsets[end:])
+	for ; end > 0; end = max(0, end-batch) {
+		// The inside may end within this batch, so the next is the one to judge.
+		from := max(0, end-batch)
+		if _, count := w.search.stringsUntil(offsets[max(0, from-batch)], false); count >= min(batch, max(from, 1)) {
+			return
+		}
+		w.learnAll(offsets[from:end])
 	}
 }

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
+	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 )
 
@@ -12,7 +14,7 @@ func (p *plan) result(sum uint64) (*Result, error) {
 	kept, _ := section(p.parts).totals()
 	hasOther := p.codes[rdbcode.Function] || p.codes[rdbcode.ModuleAux]
 	if kept == 0 && !hasOther && (p.trailer < 0 || p.faults > 0 || !p.hasHeader) {
-		return nil, ErrNothing
+		return nil, p.nothing()
 	}
 	pieces := p.pieces(sum)
 	r := &Result{
@@ -28,6 +30,20 @@ func (p *plan) result(sum uint64) (*Result, error) {
 		r.Notes = append(r.Notes, fmt.Sprintf("%d more keys are dropped than are listed", p.lost.unnamed))
 	}
 	return r, r.Edits.Err()
+}
+
+// nothing returns ErrNothing, with the names of the first keys that are dropped.
+func (p *plan) nothing() error {
+	const mostNamed = 8
+	var named []string
+	lost := p.lost.sorted()
+	for _, key := range lost[:min(len(lost), mostNamed)] {
+		named = append(named, fmt.Sprintf("%s (%s)", damage.Quote(key.Name), key.Reason))
+	}
+	if len(named) == 0 {
+		return ErrNothing
+	}
+	return fmt.Errorf("%w; dropped are %s", ErrNothing, strings.Join(named, ", "))
 }
 
 func (l *keyList) sorted() []Key {
@@ -89,13 +105,19 @@ func (p *plan) noteOnProof(r *Result) (notes []string) {
 		return notes
 	case p.cut && p.mayBeAsWritten() || !located && p.trailer+p.trailerSize() > p.file.size:
 		notes = append(notes, "the checksum is cut off, so the keys that are kept are unproven")
+	case p.burst != nil:
+		notes = append(notes, fmt.Sprintf("the checksum is explained by a change of %d bytes at offset %d, which is likely but unproven: if it is wrong, some data is wrong and cannot be told from the rest",
+			len(p.burst.XOR), p.burst.Offset))
 	case located:
-		notes = append(notes, "the keys that are kept are unproven by a checksum: damage that lies wholly inside a value cannot be seen")
+		notes = append(notes, "the keys that are kept are unproven by a checksum: where other damage left a record whole, its name, deadline or value is wrong and cannot be told from the rest")
 	case p.storedChecksum(p.trailer) != 0:
 		notes = append(notes, "the dump parses but its checksum cannot be explained: some data is wrong and cannot be told from the rest, and the new checksum will hide that")
 	}
 	if !located && r.Missing > 0 && len(r.Holes) == 0 {
 		notes = append(notes, fmt.Sprintf("%d keys are missing with no break in the records: one key may be made of the start of one and the end of another", r.Missing))
+	}
+	if !p.mayBeAsWritten() && p.codes[rdbcode.Function] && slices.ContainsFunc(p.scripts, func(offset int64) bool { return p.holds(offset) && !p.isDropped(offset) }) {
+		notes = append(notes, "the functions are unproven too: if a server cannot compile one, remove them with rdbkit convert --strip functions")
 	}
 	if p.trailer < 0 && !p.Truncate {
 		notes = append(notes, "the end of the dump is lost, and with it any later database")

@@ -62,6 +62,7 @@ type Result struct {
 // format gives a *damage.Error whose cause is Unsupported.
 func Salvage(ctx context.Context, src io.ReaderAt, size int64, options Options) (*Result, error) {
 	j := &job{Options: options, file: &file{ctx: ctx, src: src, size: size}, refused: map[int64]string{}}
+	defer j.file.startSweep()()
 	result, err := j.run()
 	if j.file.err != nil {
 		return nil, j.file.err
@@ -72,13 +73,14 @@ func Salvage(ctx context.Context, src io.ReaderAt, size int64, options Options) 
 // A job holds what each walk of the file tells the next.
 type job struct {
 	Options
-	file      *file
-	header    rdbfile.Header
-	hasHeader bool
-	profile   *profile
-	proven    bool             // the checksum holds: the bytes are as they were written
-	wary      bool             // keys are missing with no hole in sight, so every name is judged
-	refused   map[int64]string // records that parse but are damage, by item.body, with the reason
+	file         *file
+	header       rdbfile.Header
+	hasHeader    bool
+	profile      *profile
+	proven       bool             // the checksum holds: the bytes are as they were written
+	wary         bool             // keys are missing with no hole in sight, so every name is judged
+	seeksInsides bool             // a run of records may go on inside a value, so each odd name is followed up
+	refused      map[int64]string // records that parse but are damage, by item.body, with the reason
 }
 
 func (j *job) run() (*Result, error) {
@@ -101,9 +103,13 @@ func (j *job) run() (*Result, error) {
 func (j *job) survey() *walk {
 	j.wary = false
 	w := j.firstWalk()
+	j.proven = j.hasHeader && w.trailer >= 0 && j.checksumHolds(w.trailer)
+	if !j.seeksInsides && !j.proven && (w.metInnerEnd || w.overflows()) {
+		j.seeksInsides = true
+		w = j.firstWalk()
+	}
 	relearnt := w.relearn()
 	j.profile.frozen = true
-	j.proven = j.hasHeader && w.trailer >= 0 && j.checksumHolds(w.trailer)
 	j.wary = !j.proven && w.faults == 0 && w.fallsShort()
 	if j.wary || relearnt || w.faults > 0 && j.proven {
 		w = j.walk()

@@ -11,6 +11,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/iotest"
 
@@ -153,7 +154,7 @@ func TestLostStart(t *testing.T) {
 }
 
 func TestFunctionsAndModuleDataStay(t *testing.T) {
-	function := append([]byte{rdbcode.Function}, text("#!lua name=lib\nredis.register_function('f', function() return 1 end)")...)
+	function := function(librarySource)
 	module := []byte("\xf7\x81\x45\xe2\x52\x38\xdf\x91\x2c\x00\x02\x02\x05\x02hi\x00")
 	dump := sealed(opening, function, database(0, "key:", 200), module)
 	for _, h := range []hole{zeros(0, 12), zeros(2000, 3000), zeros(len(dump)-500, len(dump)-trailerSize-len(module))} {
@@ -308,12 +309,13 @@ func TestSeededDamage(t *testing.T) {
 
 // countingReader counts the bytes that are read, and fails past a limit.
 type countingReader struct {
-	data        []byte
-	read, limit int
+	data  []byte
+	read  atomic.Int64
+	limit int
 }
 
 func (r *countingReader) ReadAt(p []byte, offset int64) (int, error) {
-	if r.read += len(p); r.read > r.limit {
+	if r.read.Add(int64(len(p))) > int64(r.limit) {
 		return 0, io.ErrClosedPipe
 	}
 	return bytes.NewReader(r.data).ReadAt(p, offset)
@@ -328,7 +330,7 @@ func TestNothingComesOfNoise(t *testing.T) {
 	} {
 		src := &countingReader{data: data, limit: 64 * size}
 		if result, err := Salvage(t.Context(), src, int64(len(data)), Options{}); !errors.Is(err, ErrNothing) {
-			t.Errorf("%s: %v after %d bytes read, %+v", name, err, src.read, result)
+			t.Errorf("%s: %v after %d bytes read, %+v", name, err, src.read.Load(), result)
 		}
 	}
 }

@@ -11,7 +11,7 @@ import (
 // An entry is where records begin again after a hole.
 type entry struct {
 	offset int64
-	// sure says that its first key cannot have had a deadline in the hole.
+	// sure says that the hole cannot have held any of its first key's deadline.
 	sure bool
 	// afterZero says that the first key's type, string, may be the last of a hole's zeros.
 	afterZero bool
@@ -36,8 +36,12 @@ type search struct {
 
 func newSearch(j *job) *search {
 	s := &search{job: j, credit: 64<<20 + 2*j.file.size}
-	s.probes = newDecoder(j.file, j.header, 1<<20, func(it *item) bool {
+	s.probes = newDecoder(j, 1<<20, func(it *item) bool {
 		if s.credit <= 0 || it.isKey && !isText(it.name) && j.profile.odds(it) < oddsFewKeys {
+			return false
+		}
+		// Members of a broken collection read as keys, some with a member as long as the file.
+		if it.named && it.code != rdbcode.String && s.probes.claimAt(it.end) > longestName && j.profile.odds(it) < oddsToVouch {
 			return false
 		}
 		s.credit -= blockSize
@@ -50,7 +54,7 @@ func newSearch(j *job) *search {
 type chain struct {
 	keys, vouching int
 	end            int64
-	holds          bool
+	selects, holds bool
 }
 
 // chainFrom follows records until it is clear whether they are true ones. The
@@ -66,7 +70,8 @@ func (s *search) chainFrom(offset int64) (c chain) {
 	for range mostNotes {
 		it := s.probes.at(c.end)
 		if !s.passes(s.probes, it) || it.isKey && c.keys > 0 && bytes.Equal(it.name, previous) {
-			c.holds = c.keys >= shortChain && c.vouching >= shortChain-1 || s.endsWell(it, c, c.end > offset)
+			c.holds = c.keys >= shortChain && c.vouching >= shortChain-1 ||
+				c.selects && (c.vouching > 1 || it.named && s.vouches(s.probes, it)) || s.endsWell(it, c, c.end > offset)
 			if !c.holds && it.code != rdbcode.String {
 				s.credit -= it.end - it.start
 			}
@@ -76,7 +81,7 @@ func (s *search) chainFrom(offset int64) (c chain) {
 			c.keys, previous = c.keys+1, append(previous[:0], it.name...)
 		}
 		if s.vouches(s.probes, it) {
-			c.vouching++
+			c.vouching, c.selects = c.vouching+1, c.selects || it.code == rdbcode.SelectDB
 		}
 		if c.keys == longChain || c.vouching >= shortChain && c.end-offset > blockSize {
 			c.holds = true
@@ -102,6 +107,14 @@ func (s *search) leadsOn(offset int64) bool { return s.chainFrom(offset).holds }
 type lead struct {
 	odds float64
 	keys []Key
+}
+
+// start returns the offset at which a lead begins, given that at which it ends.
+func (l lead) start(end int64) int64 {
+	if len(l.keys) == 0 {
+		return end
+	}
+	return l.keys[0].Offset
 }
 
 // from returns the first entry at or after an offset. within is the type of the
@@ -144,7 +157,7 @@ func (s *search) enter(offset int64, within byte, leads map[int64]lead) (entry, 
 	if !s.profile.mature() || unfamiliar {
 		odds = max(odds, local.odds(it))
 	}
-	if s.beginsInNoise(it, local, before) {
+	if it.endsInDeadline && s.profile.hasDeadlines() || s.beginsInNoise(it, local, before) {
 		return entry{}, false
 	}
 	if !s.convinces(it, odds, before, within) {
@@ -154,13 +167,14 @@ func (s *search) enter(offset int64, within byte, leads map[int64]lead) (entry, 
 		return entry{}, false
 	}
 	e := entry{
-		offset: offset, sure: it.timed || len(before.keys) > 1 || before.odds >= oddsToVouch,
+		offset: offset, sure: len(before.keys) > 1 || before.odds >= oddsToVouch,
 		unfamiliar: unfamiliar, binary: !isText(it.name) && !s.profile.hasBinaryNames(), passed: before.keys,
 	}
 	if it.plain() {
 		e.afterZero = !e.sure && s.probes.begins(max(0, offset-1), []byte{0})
-		e.strangeUntil = s.fieldsUntil(offset, s.inHash)
+		s.inHash = s.inHash || s.profile.keys < fewKeys && s.fieldsMayReadAsKeys() && s.followsTimedField(before.start(offset))
 	}
+	e.strangeUntil = s.fieldsUntil(offset, s.inHash)
 	s.inHash = s.inHash && e.strangeUntil > 0
 	e.inHash = s.inHash
 	return e, true
@@ -190,10 +204,6 @@ func (s *search) convinces(it *item, odds float64, before lead, within byte) boo
 	return depth == 1 && odds >= oddsPlausible && odds+before.odds >= vouching+oddsFewKeys+2 || depth == 2 && odds >= 0 || depth > 2
 }
 
-func (s *search) fieldsMayReadAsKeys() bool {
-	return !s.header.Valkey && s.header.Version >= versionOfType(rdbcode.HashTTL)
-}
-
 func (s *search) enterAtNote(it *item) (entry, bool) {
 	e := entry{offset: it.start, sure: true}
 	switch {
@@ -201,7 +211,7 @@ func (s *search) enterAtNote(it *item) (entry, bool) {
 		return e, true
 	case it.record.Kind == rdbfile.KindAux:
 		e.sure = string(it.name) != "mvcc-tstamp" // KeyDB's, between a deadline and its key
-		return e, isFieldName(it.name)
+		return e, isKnownField(it)
 	}
 	return e, it.record.Kind != rdbfile.KindMemberDeadline
 }
@@ -218,33 +228,4 @@ func (s *search) learnChain(offset int64, plainOnly bool) *profile {
 		offset = it.end
 	}
 	return local
-}
-
-// fieldsUntil returns the end of the strings at an offset if they are unlike the
-// dump's keys, and else 0. In a large hash with field deadlines, a field that has
-// none is stored exactly as a string key is.
-func (s *search) fieldsUntil(offset int64, inHash bool) int64 {
-	const fewest, margin = 3, 8
-	if !s.fieldsMayReadAsKeys() {
-		return 0
-	}
-	local := s.learnChain(offset, true)
-	if !inHash && !s.profile.mature() && (s.profile.keys == 0 || local.knows(s.profile)) {
-		return 0
-	}
-	for count := 0; ; count++ {
-		it := s.probes.at(offset)
-		// One far longer than the rest has a false length, and hides what it spans.
-		if it.plain() && (it.end-it.start < 256 || local.sizes.counts[bitCount(it.end-it.start)] > 1) {
-			asField, _ := local.spelling(it.name)
-			if asKey, _ := s.profile.spelling(it.name); asField > asKey+margin || count >= fewest && asField > asKey {
-				offset = it.end
-				continue
-			}
-		}
-		if count < fewest && !inHash || count == 0 {
-			return 0
-		}
-		return offset
-	}
 }

@@ -1,6 +1,12 @@
 package rdbsalvage
 
-import "github.com/rdbkit/rdbkit/internal/rdbcode"
+import (
+	"bytes"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+)
 
 // A stray is a key that parses, between others that do, and does not fit the
 // dump. Small damage can leave one and no fault.
@@ -10,16 +16,17 @@ type stray struct {
 
 // examine notes a stray. It returns false for a record that has run over others.
 func (w *walk) examine(it *item, text bool) bool {
-	const mostStrays = 4096
-	odd := w.profile.oddDeadline(it) || (!text || w.wary) && (!w.profile.mature() || w.profile.surprises(it) > 0)
+	const mostStrays, roomForKeys = 4096, 256
+	odd := it.endsInDeadline || w.profile.oddDeadline(it) || (!text || w.wary) && (!w.profile.mature() || w.profile.surprises(it) > 0)
 	if odd && len(w.strays) < mostStrays {
 		previous := int64(-1)
 		if w.stepCount > 0 {
-			previous = w.steps[(w.stepCount-1)%len(w.steps)].offset
+			previous = w.lastStep().offset
 		}
 		w.strays = append(w.strays, stray{it.start, previous})
 	}
-	if (odd || it.code == rdbcode.String && w.profile.oddSize(it)) && w.search.runsOverKeys(it) {
+	large := w.profile.oddSize(it) || w.wary && it.end-it.body > roomForKeys
+	if (odd || it.code == rdbcode.String && large) && w.search.runsOverKeys(it) {
 		w.refused[it.body] = reasonSwallows
 		return false
 	}
@@ -39,19 +46,43 @@ func (w *walk) judgeStrays() (noise, doubtful []stray) {
 			continue
 		}
 		switch surprises := w.profile.surprises(it); {
-		case surprises > 1 || w.profile.oddDeadline(it):
+		case w.profile.mature() && w.profile.isGarbled(it, surprises) || w.profile.oddDeadline(it) || it.endsInDeadline && w.profile.hasDeadlines() || w.isOnlyBinaryName(it):
 			noise = append(noise, s)
 		case surprises > 0:
 			doubtful = append(doubtful, s)
 		}
 	}
-	if len(noise) > mostNoise || !w.profile.mature() {
+	if len(noise) > mostNoise || len(noise) > 1 && !w.profile.mature() {
 		noise, doubtful = nil, append(doubtful, noise...)
 	}
 	if len(doubtful) > mostDoubtful {
 		doubtful = nil
 	}
 	return noise, doubtful
+}
+
+// isGarbled reports whether an odd name looks like damage. One that is text and odd
+// from its start is rather a key of its own kind.
+func (p *profile) isGarbled(it *item, surprises int) bool {
+	const start = 4
+	if !isText(it.name) {
+		return surprises > 1
+	}
+	_, early := p.spelling(it.name[:min(len(it.name), start)])
+	return surprises > 0 && early == 0 && !isNumber(it.nameForm) && bytes.ContainsFunc(it.name, p.lacksSymbol)
+}
+
+// lacksSymbol reports whether a character is no letter or digit, and no other name has it.
+func (p *profile) lacksSymbol(r rune) bool {
+	return r < utf8.RuneSelf && !unicode.IsLetter(r) && !unicode.IsDigit(r) && p.letters.counts[r] <= 1
+}
+
+// isOnlyBinaryName reports whether, among a few names, just this one is not text,
+// and either nothing else explains the checksum or a hole comes next.
+func (w *walk) isOnlyBinaryName(it *item) bool {
+	part := partAt(w.parts, it.start)
+	return !w.profile.mature() && w.profile.binaryNames <= 1 && w.profile.keys > 1 && !isText(it.name) &&
+		(w.faults == 0 && w.hasHeader || part.beforeHole && part.end == it.end)
 }
 
 // mayBeAsWritten reports whether nothing speaks of changed bytes: the dump is

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/rdbkit/rdbkit/internal/audit"
+	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/window"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
@@ -49,7 +50,7 @@ func keysOf(t testing.TB, dump []byte) (keys []stored) {
 func salvaged(t testing.TB, damaged []byte, options Options) (*Result, []byte) {
 	t.Helper()
 	result, err := Salvage(t.Context(), bytes.NewReader(damaged), int64(len(damaged)), options)
-	if errors.Is(err, ErrNothing) {
+	if errors.Is(err, ErrNothing) || errors.Is(err, damage.Unsupported) { // noise can spell a newer version
 		return nil, nil
 	} else if err != nil {
 		t.Fatal(err)
@@ -191,7 +192,7 @@ func (o outcome) breach(result *Result, holes int) string {
 }
 
 func says(result *Result, text string) bool {
-	return slices.ContainsFunc(result.Notes, func(note string) bool { return bytes.Contains([]byte(note), []byte(text)) })
+	return result != nil && slices.ContainsFunc(result.Notes, func(note string) bool { return bytes.Contains([]byte(note), []byte(text)) })
 }
 
 // hidesItself reports whether a hole, alone, leaves every record whole. Nothing
@@ -214,7 +215,7 @@ type trial struct {
 	result *Result
 	dump   []byte
 	breach string
-	hidden bool // the breach is that of a key which a hole changed and left whole
+	hidden bool // the breach is that of a key which a hole changed and left whole, and the plan warns of that
 }
 
 func runTrial(t testing.TB, dump []byte, original []stored, seed uint64) (tr trial) {
@@ -235,7 +236,8 @@ func runTrial(t testing.TB, dump []byte, original []stored, seed uint64) (tr tri
 		}
 		rest := tr.outcome
 		rest.invented, rest.wrongDeadline, rest.wrongValue = nil, nil, nil
-		tr.hidden = len(tr.invented)+len(tr.wrongDeadline)+len(tr.wrongValue) <= hiding && rest.breach(tr.result, len(tr.holes)) == ""
+		tr.hidden = len(tr.invented)+len(tr.wrongDeadline)+len(tr.wrongValue) <= hiding && rest.breach(tr.result, len(tr.holes)) == "" &&
+			says(tr.result, "cannot be told from the rest")
 	}
 	return tr
 }

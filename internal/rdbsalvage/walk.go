@@ -2,6 +2,7 @@ package rdbsalvage
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/library"
@@ -14,6 +15,7 @@ import (
 type part struct {
 	start, end      int64
 	keys, deadlines int64
+	others          int64 // keys met that are not plain strings
 	db              int
 
 	selects                 bool  // it begins with SELECTDB
@@ -47,15 +49,19 @@ type walk struct {
 	records *decoder
 	search  *search
 
-	parts   []part
-	trailer int64 // offset of the end marker, or -1
-	cut     bool  // the file merely ends early
-	faults  int
-	lost    keyList
-	notes   []string
-	strays  []stray
-	codes   [256]bool // of the records met
+	parts     []part
+	trailer   int64 // offset of the end marker, or -1
+	cut       bool  // the file merely ends early
+	faults    int
+	lost      keyList
+	notes     []string
+	strays    []stray
+	landmarks []int64
+	scripts   []int64   // offsets of functions and cached scripts
+	codes     [256]bool // of the records met
 
+	timedMembers    bool // KeyDB's member deadlines were met
+	metInnerEnd     bool
 	judgedEarly     bool
 	metDisputedType bool
 	unsupported     *damage.Error
@@ -71,7 +77,7 @@ type walk struct {
 
 func (j *job) walk() *walk {
 	w := &walk{job: j, trailer: -1, search: newSearch(j), libraries: map[string]bool{}}
-	w.records = newDecoder(j.file, j.header, 0, func(it *item) bool { return it.named || !it.isKey || j.proven })
+	w.records = newDecoder(j, 0, func(it *item) bool { return it.named || !it.isKey || j.proven })
 	next, found := entry{offset: rdbcode.HeaderSize, sure: true}, true
 	if !j.hasHeader {
 		next, found = w.lookFrom(0, 0)
@@ -89,6 +95,8 @@ func (j *job) walk() *walk {
 }
 
 func (w *walk) last() *part { return &w.parts[len(w.parts)-1] }
+
+func (w *walk) lastStep() step { return w.steps[(w.stepCount-1)%len(w.steps)] }
 
 func (w *walk) beginPart(offset int64) *part {
 	next := part{start: offset, end: offset, promised: -1, promisedTimed: -1}
@@ -109,7 +117,7 @@ func (w *walk) follow(from entry, afterHole bool) item {
 	for offset := from.offset; ; {
 		it := w.records.at(offset)
 		// A field with a deadline reads as some other type, of any length.
-		derailed := offset == w.splitAt && it.isKey && w.profile.odds(it) < w.profile.oddsToVouch(it)
+		derailed := offset == w.splitAt && it.isKey && (w.profile.odds(it) < w.profile.oddsToVouch(it) || w.search.timedFieldEnd(offset) > 0)
 		if w.last().standing == strange && !derailed && w.endsStrangeness(it) {
 			w.beginPart(offset)
 		}
@@ -147,6 +155,7 @@ func (w *walk) admit(it *item) bool {
 		w.stepCount++
 	}
 	w.last().end, w.codes[it.code] = it.end, true
+	w.noteLandmark(it.start)
 	return true
 }
 
@@ -157,6 +166,12 @@ func (w *walk) admitKey(it *item, p *part) bool {
 	text := isText(it.name)
 	if !w.proven && !w.examine(it, text) {
 		return false
+	}
+	if w.entersValue(it, p) {
+		return false
+	}
+	if !it.plain() {
+		p.others++
 	}
 	if p.standing == own && !w.hasOpening && (p.keys < keysOfEachPart || p.keys%laterSample == 0) {
 		w.profile.learn(it)
@@ -179,7 +194,9 @@ func (w *walk) admitNote(it *item) bool {
 	switch record := it.record; {
 	case record.Kind == rdbfile.KindSelect:
 		p := w.beginPart(it.start)
-		p.selects, p.db = true, record.DB
+		if p.selects, p.db = true, record.DB; w.hasOpening {
+			p.standing = strange
+		}
 	case it.code == rdbcode.ResizeDB:
 		p := w.last()
 		if p.keys > 0 && !w.proven {
@@ -192,9 +209,14 @@ func (w *walk) admitNote(it *item) bool {
 		if w.libraries[name] {
 			return false
 		}
+		w.scripts = append(w.scripts, it.start)
 		w.libraries[name] = true
 	case it.code == rdbcode.EnterpriseRAMLRU || it.code == rdbcode.EnterpriseFlashLRU:
 		w.profile.enterprise = true
+	case record.Kind == rdbfile.KindAux && string(it.name) == "lua":
+		w.scripts = append(w.scripts, it.start)
+	case record.Kind == rdbfile.KindMemberDeadline:
+		w.timedMembers = true
 	case namesServer(it):
 		w.hasOpening = w.hasOpening || w.firstPart > 0 && it.start > longestOpening
 	}
@@ -216,11 +238,31 @@ func (w *walk) meetEnd(it *item) {
 		w.trailer = it.start
 	case w.hasOpening:
 		w.demoteRun(enclosed)
-	case marker && !fromHeader && !w.records.begins(it.start, ones):
-		if w.search.leadsOn(it.start + w.trailerSize()) {
+	case marker && w.search.isInnerEnd(it.start):
+		if w.metInnerEnd = w.metInnerEnd || w.last().standing == own; fromHeader {
+			w.demoteInnerDatabases()
+		} else {
 			w.demoteRun(suspect)
-		} else if w.last().standing <= strange && len(w.parts) == w.firstPart+1 {
-			w.last().entry.endsInMarker = true
+		}
+	case marker && !fromHeader && !w.records.begins(it.start, ones) && w.last().standing <= strange && len(w.parts) == w.firstPart+1:
+		w.last().entry.endsInMarker = true
+	}
+}
+
+// isInnerEnd reports whether a trailer at an offset has true records behind it.
+func (s *search) isInnerEnd(offset int64) bool {
+	end := offset + s.trailerSize()
+	return s.probes.begins(offset, ones[:1]) && !s.probes.begins(offset, ones) && end < s.file.contentEnd() && s.leadsOn(end)
+}
+
+// demoteInnerDatabases disowns the databases that began before the last was complete.
+func (w *walk) demoteInnerDatabases() {
+	short := false
+	for i := range w.parts {
+		if p := &w.parts[i]; short {
+			p.standing = enclosed
+		} else {
+			short = p.keys < p.promised
 		}
 	}
 }
@@ -233,6 +275,11 @@ func (w *walk) demoteRun(to standing) {
 	for i := w.firstPart; i < len(w.parts); i++ {
 		w.parts[i].standing = to
 	}
+}
+
+// overflows reports whether some database has more keys than it promises before any hole.
+func (w *walk) overflows() bool {
+	return slices.ContainsFunc(w.parts, func(p part) bool { return p.standing == own && p.promised >= 0 && p.keys > p.promised+fewKeys })
 }
 
 // fallsShort reports whether some database has fewer keys than it promises.
