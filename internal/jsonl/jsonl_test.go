@@ -289,3 +289,17 @@ func TestLargeStringIsWrittenInPieces(t *testing.T) {
 		}
 	}
 }
+
+func TestNumbersAreThoseOfJSON(t *testing.T) {
+	for _, number := range strings.Fields("0 7 70 -0 1.0 1e1 1E+1 10e-1 07 00 -07 +7 7. .7 1e 1e+ - inf -inf 0x7 1_0 1.e1") {
+		for _, line := range []string{
+			`{"key":"k","type":"string","value":"","deadline":N}`, `{"key":"k","type":"array","value":[[N,""]]}`,
+			`{"key":"k","type":"zset","value":{"m":N}}`, `{"module_aux":"test__rdb","module_version":0,"value":[{"double":N}]}`,
+		} {
+			line = strings.Replace(line, "N", number, 1)
+			if _, err := cursortest.Describe(read(line)); (err == nil) != json.Valid([]byte(line)) {
+				t.Errorf("%s: %v", line, err)
+			}
+		}
+	}
+}

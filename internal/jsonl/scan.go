@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/base64"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"unicode/utf16"
@@ -12,7 +11,6 @@ import (
 
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/jsonbytes"
-	"github.com/rdbkit/rdbkit/internal/packed"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -293,67 +291,6 @@ func (s *scanner) bool() bool {
 		s.want("true or false")
 	}
 	return false
-}
-
-// number returns the text of a number, which may be in quotes.
-func (s *scanner) number() (text []byte, start int) {
-	if s.peek() == '"' {
-		start = s.pos
-		return s.string(), start
-	}
-	start = s.skip()
-	return bytes.TrimRight(s.line[min(start, s.pos):s.pos], "\t\r"), start
-}
-
-// parseDecimal is strconv.ParseFloat for the spellings that JSON has.
-func parseDecimal(text []byte) (float64, bool) {
-	foreign := bytes.ContainsFunc(text, func(r rune) bool {
-		return (r < '0' || r > '9') && r != '-' && r != '+' && r != '.' && r != 'e' && r != 'E'
-	})
-	value, err := strconv.ParseFloat(string(text), 64)
-	return value, err == nil && !foreign
-}
-
-// int reads a whole number. Tools respell those, so 1.7e12 passes where it is exact.
-func (s *scanner) int(least, most int64) int64 {
-	text, start := s.number()
-	n, ok := packed.ParseInt(text)
-	if !ok {
-		value, isNumber := parseDecimal(text)
-		n, ok = int64(value), isNumber && value == math.Trunc(value) && math.Abs(value) <= largestExact
-	}
-	switch {
-	case !ok:
-		s.seek(start).want("a whole number")
-	case n < least || n > most:
-		s.seek(start).want(fmt.Sprintf("a number from %d to %d", least, most))
-	}
-	return n
-}
-
-func (s *scanner) int64() int64 { return s.int(math.MinInt64, math.MaxInt64) }
-
-func (s *scanner) uint64() uint64 {
-	text, start := s.number()
-	if n, err := strconv.ParseUint(string(text), 10, 64); err == nil {
-		return n
-	}
-	return uint64(s.seek(start).int(0, math.MaxInt64))
-}
-
-func (s *scanner) score() float64 {
-	text, start := s.number()
-	switch string(text) {
-	case "inf", "+inf":
-		return math.Inf(1)
-	case "-inf":
-		return math.Inf(-1)
-	}
-	value, ok := parseDecimal(text)
-	if !ok {
-		s.seek(start).want(`a number, "inf" or "-inf"`)
-	}
-	return value
 }
 
 func (s *scanner) id() rdbfile.StreamID {
