@@ -30,11 +30,8 @@ func (p *pass) count(note note) { p.tally.counts[note]++ }
 
 // lacks reports whether the target is without a feature that the current record needs.
 func (p *pass) lacks(feature server.Feature) bool {
-	if p.target.has(feature) {
-		return false
-	}
-	p.lacked |= feature
-	return true
+	p.lacked |= feature &^ p.target.own
+	return !p.target.has(feature)
 }
 
 func (p *pass) stripsKey() bool {
@@ -88,11 +85,11 @@ func (p *pass) fitRareType() bool {
 
 func (p *pass) unholdableValue() string {
 	switch record, t := p.record, p.target; {
-	case t.everything:
 	case record.Type == rdbfile.TypeStream && p.lacks(server.Streams):
 		return "a stream"
 	case record.Type == rdbfile.TypeArray && p.lacks(server.Arrays):
 		return "an array"
+	case t.everything:
 	case record.Type == rdbfile.TypeModule && record.Module.Name() == vectorSetModule && !t.has(server.VectorSets):
 		return "a vector set"
 	case record.Type == rdbfile.TypeModule && t.version < versionModules:
@@ -124,7 +121,10 @@ func (p *pass) keepsMemberDeadline(deadline int64) bool {
 		latest = rewrite.LastFieldDeadline
 	}
 	switch {
-	case p.strips(StripDeadlines) || t.has(server.MemberDeadlines):
+	case p.strips(StripDeadlines):
+	case isField && t.everything:
+		_ = p.lacks(server.FieldDeadlines) // the header is to name a server that has them
+	case t.has(server.MemberDeadlines):
 	case !isField:
 		p.lose(kindDeadline, 1, "the deadlines of members")
 		return false

@@ -35,7 +35,7 @@ type pass struct {
 	keptKey bool
 	lost    []Item // of that key
 	stream  streamFit
-	lacked  server.Feature // what the target would have needed to avoid the losses
+	lacked  server.Feature // what the data needs and the target's server does not have
 	created bool           // a time of writing has been passed on
 }
 

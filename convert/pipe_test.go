@@ -65,7 +65,7 @@ func TestDefaultTargetFollowsAnUpgrade(t *testing.T) {
 	in := fixture.Write(t, "in.aof", append(readFile(t, base), fixture.AOF("HPEXPIREAT h 4000000000000 FIELDS 1 f")...))
 	for _, format := range formats {
 		path, report := mustConvert(t, convert.Options{Format: format, AllowLoss: format == convert.AOF}, in)
-		if expect(t, path, describe(t, in)...); format != convert.JSONL && (report.Server != "redis-7.4" || !hasFinding(report, "server_assumed")) {
+		if expect(t, path, describe(t, in)...); report.Server != "redis-7.4" || !hasFinding(report, "server_assumed") {
 			t.Errorf("as %s: %+v", format, report)
 		}
 	}

@@ -17,6 +17,7 @@ type target struct {
 	server.Server
 	version    int // of its RDB format
 	features   server.Feature
+	own        server.Feature // those of Server, which are fewer if it holds everything
 	format     Format
 	commands   bool // the dataset goes as commands
 	everything bool // JSON Lines for no server in particular
@@ -26,7 +27,10 @@ func (t *target) has(features server.Feature) bool { return t.features&features 
 
 func (t *target) set(s server.Server) {
 	release := server.Lookup(s)
-	t.Server, t.version, t.features = s, release.RDBVersion, release.Features
+	t.Server, t.version, t.features, t.own = s, release.RDBVersion, release.Features, release.Features
+	if t.everything {
+		t.version, t.features = server.FirstValkeyVersion, ^server.Feature(0)
+	}
 }
 
 func assumption(reason string, chosen server.Server) Finding {
@@ -54,9 +58,7 @@ func chooseTarget(sources []*source, options *Options) (t target, notes []Findin
 	if reason != "" && !t.everything {
 		notes = append(notes, assumption(reason, chosen))
 	}
-	if t.set(chosen); t.everything {
-		t.version, t.features = server.FirstValkeyVersion, ^server.Feature(0)
-	}
+	t.set(chosen)
 	return t, notes, nil
 }
 
