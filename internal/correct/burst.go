@@ -2,7 +2,9 @@ package correct
 
 import (
 	"fmt"
+	"runtime"
 	"slices"
+	"sync"
 
 	"github.com/rdbkit/rdbkit/internal/crc64"
 	"github.com/rdbkit/rdbkit/internal/patch"
@@ -24,15 +26,20 @@ func (f *file) findBurst() (*Correction, error) {
 	if err != nil {
 		return nil, err
 	}
-	tried := map[string]bool{}
+	type change struct {
+		offset int64
+		xor    string
+	}
+	tried := map[change]bool{}
 	for _, s := range f.searches(ends) {
 		bursts, err := f.locate(s)
 		if err != nil {
 			return nil, err
 		}
 		bursts = slices.DeleteFunc(bursts, func(b crc64.Burst) bool {
-			known := tried[fmt.Sprint(b)]
-			tried[fmt.Sprint(b)] = true
+			c := change{b.Offset, string(b.XOR)}
+			known := tried[c]
+			tried[c] = true
 			return known
 		})
 		if correction, settled, err := f.choose(bursts); settled || err != nil {
@@ -49,7 +56,8 @@ func (f *file) findBurst() (*Correction, error) {
 // the whole file, which keeps the time linear.
 func (f *file) searches(ends []end) []search {
 	const mostWhole = 6
-	var first, near, whole []search
+	var first, whole []search
+	near := make([]search, 0, len(ends))
 	// Where the file ends in a trailer, other markers near its end are data.
 	marker, _ := f.read(max(0, f.size-trailerSize), 1) // a failure comes again at the next read
 	endsInTrailer := len(marker) == 1 && marker[0] == rdbcode.End
@@ -70,17 +78,25 @@ func (f *file) searches(ends []end) []search {
 	return slices.Concat(first, near, whole)
 }
 
+// locate searches on all cores, since a long search is pure arithmetic.
 func (f *file) locate(s search) ([]crc64.Burst, error) {
-	const share = 256 << 20 // between looks at the context
-	var bursts []crc64.Burst
-	for from := s.from; from < s.to && f.ctx.Err() == nil; from += share {
-		for _, burst := range crc64.Locate(s.sum, s.offset, from, min(from+share+1, s.to), widestBurst) {
-			if burst.Offset < from+share {
-				bursts = append(bursts, burst)
-			}
-		}
+	const share = 16 << 20
+	if s.to-s.from <= share {
+		return crc64.Locate(s.sum, s.offset, s.from, s.to, widestBurst), f.ctx.Err()
 	}
-	return bursts, f.ctx.Err()
+	found := make([][]crc64.Burst, (s.to-s.from+share-1)/share)
+	var workers sync.WaitGroup
+	for worker, n := 0, runtime.GOMAXPROCS(0); worker < n; worker++ {
+		workers.Go(func() {
+			for i := worker; i < len(found) && f.ctx.Err() == nil; i += n {
+				from := s.from + int64(i)*share
+				bursts := crc64.Locate(s.sum, s.offset, from, min(from+share+1, s.to), widestBurst)
+				found[i] = slices.DeleteFunc(bursts, func(b crc64.Burst) bool { return b.Offset >= from+share })
+			}
+		})
+	}
+	workers.Wait()
+	return slices.Concat(found...), f.ctx.Err()
 }
 
 // choose returns the burst that gives a sound dump. In a huge file a second may

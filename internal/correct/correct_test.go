@@ -8,6 +8,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -71,8 +72,12 @@ func changes(random *rand.Rand, every bool) (values []byte) {
 }
 
 func TestEveryByteAndPair(t *testing.T) {
+	// With next to no live heap, the collector would otherwise take most of the time.
+	percent := debug.SetGCPercent(2000)
+	t.Cleanup(func() { debug.SetGCPercent(percent) })
 	for _, name := range servers {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			random := rand.New(rand.NewPCG(1, 2))
 			dump := fixture.Read(t, name+"/types.rdb")
 			for at := range dump {
@@ -135,6 +140,14 @@ func TestLargePreamble(t *testing.T) {
 	for _, at := range []int{8, 30, 256<<10 - 1, 2 << 20, lastLength, len(dump) - trailerSize, len(dump) - 2} {
 		restores(t, changed(whole, at, 0x08), whole)
 		restores(t, changed(whole, at, 0x08, 0xff), whole)
+	}
+}
+
+func TestBurstWhereTheSearchIsSplit(t *testing.T) {
+	const share = 16 << 20
+	dump := dumpOf(strings.Repeat("x", share+1000))
+	for at := share - 2; at <= share; at++ {
+		restores(t, changed(dump, at, 0x08, 0xff), dump)
 	}
 }
 

@@ -42,7 +42,7 @@ func (f *file) findEnds() ([]end, error) {
 	var (
 		ranked [rankCount][]end
 		sum    uint64
-		marks  []end
+		marks  = make([]end, 0, 256)
 	)
 	err := f.eachBlock(func(offset int64, data []byte, n int) {
 		marks = f.appendEnds(marks[:0], offset, data, n)
@@ -56,9 +56,9 @@ func (f *file) findEnds() ([]end, error) {
 		}
 		sum = crc64.Update(sum, data[:n])
 	})
-	var ends []end
-	seen := map[int64]bool{}
-	for _, e := range slices.Concat(ranked[:]...) {
+	all := slices.Concat(ranked[:]...)
+	ends, seen := all[:0], make(map[int64]bool, len(all))
+	for _, e := range all {
 		if !seen[e.offset] {
 			ends, seen[e.offset] = append(ends, e), true
 		}

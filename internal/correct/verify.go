@@ -26,7 +26,14 @@ type reading struct {
 // notes the first key whose record the edits touch.
 func (f *file) verify(edits *patch.List) (*reading, error) {
 	open := func() (io.ReadCloser, error) { return io.NopCloser(edits.Reader(f.whole())), nil }
-	reader := rdbfile.NewReader(window.New(edits.Reader(f.whole()), edits.Size(f.size)), rdbfile.Options{Name: f.Name})
+	newWindow := window.NewAhead
+	if f.size < nearSize {
+		newWindow = window.New
+	}
+	in := newWindow(edits.Reader(f.whole()), edits.Size(f.size))
+	defer in.Wait()
+	defer in.Close()
+	reader := rdbfile.NewReader(in, rdbfile.Options{Name: f.Name})
 	records := audit.New(reader, f.Name, open)
 	defer func() { _ = records.Close() }()
 
