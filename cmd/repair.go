@@ -2,6 +2,7 @@ package cmd
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strconv"
 
@@ -126,7 +127,7 @@ func (a *app) repair(command *cobra.Command, path string, f *repairFlags) error 
 	if err := a.term.Flush(); err != nil {
 		return err
 	}
-	declined := asks && !a.confirmRepair()
+	declined := asks && !a.confirmRepair(plan)
 	if wanted && !declined {
 		if err := plan.Apply(command.Context()); err != nil {
 			return about(path, err)
@@ -146,22 +147,50 @@ func (a *app) repair(command *cobra.Command, path string, f *repairFlags) error 
 	return nil
 }
 
-func (a *app) confirmRepair() bool {
+func (a *app) confirmRepair(plan *repair.Plan) bool {
 	if !a.term.CanAsk() {
-		a.term.Error("nothing was changed: there is no terminal to ask on; add --yes to apply this plan")
+		plan.Reason = "there is no terminal to ask on; add --yes to apply this plan"
+		a.term.Error("nothing was changed: " + plan.Reason)
 		return false
 	}
 	agreed := a.term.Confirm("Apply this plan?")
 	if !agreed {
+		plan.Reason = "the plan was not accepted"
 		a.term.Warn("nothing was changed")
 	}
 	return agreed
 }
 
-func (a *app) hintAfterRepair(plan *repair.Plan, f *repairFlags) {
-	again := func(flags ...string) string {
-		return render.Command(slices.Concat([]string{"rdbkit", "repair", plan.Path}, flags)...)
+// scope returns the flags that say which repair is meant, and none that consent to it.
+func (f *repairFlags) scope() (flags []string) {
+	o := f.options
+	if o.Choice != "" {
+		flags = append(flags, "--"+string(o.Choice))
 	}
+	if !o.Until.IsZero() {
+		flags = append(flags, "--until", strconv.FormatInt(o.Until.Unix(), 10))
+	}
+	for _, drop := range o.Drop {
+		flags = append(flags, "--drop", fmt.Sprintf("%s:%d", drop.File, drop.Offset))
+	}
+	for _, name := range o.DropCommands {
+		flags = append(flags, "--drop-command", name)
+	}
+	for _, name := range o.AllowCommands {
+		flags = append(flags, "--allow-command", name)
+	}
+	if o.UndoDir != "" {
+		flags = append(flags, "--undo-dir", o.UndoDir)
+	}
+	if o.Output != "" {
+		flags = append(flags, "-o", o.Output)
+	}
+	return flags
+}
+
+func (a *app) hintAfterRepair(plan *repair.Plan, f *repairFlags) {
+	start := []string{"rdbkit", "repair", plan.Path}
+	again := func(flags ...string) string { return render.Command(slices.Concat(start, flags, f.scope())...) }
 	var choices []string
 	for _, alternative := range slices.Backward(plan.Alternatives) {
 		if alternative.Obstacle == "" {
@@ -179,7 +208,11 @@ func (a *app) hintAfterRepair(plan *repair.Plan, f *repairFlags) {
 		if f.options.UndoDir != "" {
 			flags = append(flags, "--undo-dir", f.options.UndoDir)
 		}
-		a.term.Hint("start the server; until it has written, the repair can be reversed", again(flags...))
+		text := "start the server; until it has written, the repair can be reversed"
+		if plan.DamageLeft {
+			text = "the repair can be reversed"
+		}
+		a.term.Hint(text, render.Command(slices.Concat(start, flags)...))
 	}
 	if slices.ContainsFunc(plan.Findings, func(f repair.Finding) bool {
 		return f.Code == check.CodeUnknownCommand || f.Code == check.CodeWrongArity

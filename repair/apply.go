@@ -10,10 +10,9 @@ import (
 	"slices"
 
 	"github.com/rdbkit/rdbkit/internal/atomicfile"
-	"github.com/rdbkit/rdbkit/internal/check"
-	"github.com/rdbkit/rdbkit/internal/disk"
 	"github.com/rdbkit/rdbkit/internal/input"
 	"github.com/rdbkit/rdbkit/internal/inuse"
+	"github.com/rdbkit/rdbkit/internal/journal"
 	"github.com/rdbkit/rdbkit/internal/mend"
 	"github.com/rdbkit/rdbkit/internal/progress"
 	"github.com/rdbkit/rdbkit/internal/undo"
@@ -34,11 +33,16 @@ type mending struct {
 // A target is a file that changes.
 type target struct {
 	undo.Change
-	before undo.State
-	staged *atomicfile.File // its new content; nil for a cut, which is made in place
+	planned undo.State       // as the plan saw it
+	staged  *atomicfile.File // its new content; nil for a cut, which is made in place
 }
 
 func (j *mending) close() {
+	for _, t := range j.targets {
+		if t.staged != nil {
+			t.staged.Abort()
+		}
+	}
 	j.planner.Close()
 	j.set.Close()
 	j.lock.Release()
@@ -51,7 +55,7 @@ func (j *mending) claim(ctx context.Context) (err error) {
 	for _, f := range w.Files {
 		j.watched = append(j.watched, f.File)
 		if !f.Edits.Empty() {
-			j.targets = append(j.targets, &target{Change: undo.Change{Path: f.Path, Original: f.Content, Edits: f.Edits}})
+			j.targets = append(j.targets, &target{Change: undo.Change{Path: f.Path, Original: f.Content, Edits: f.Edits, Dropped: dropsIn(f.File, j.options.Drop)}})
 		}
 	}
 	if w.Manifest.File != nil {
@@ -61,19 +65,15 @@ func (j *mending) claim(ctx context.Context) (err error) {
 		return fmt.Errorf("%s is compressed, in an archive or on a pipe, so it cannot be changed in place; write the result with -o", j.watched[i].Name)
 	}
 	if m := w.Manifest; !m.Edits.Empty() {
-		// Later files go before an earlier one is cut, so that no state in between has a gap.
-		at := len(j.targets)
-		if w.Unlists {
-			at = 0
-		}
-		j.targets = slices.Insert(j.targets, at, &target{Change: undo.Change{Path: w.ManifestPath(), Original: m.Content, Edits: m.Edits}})
+		// It comes last, so that a server goes on refusing one that is damaged until all is done.
+		j.targets = append(j.targets, &target{Change: undo.Change{Path: w.ManifestPath(), Original: m.Content, Edits: m.Edits}})
 	}
 	if j.lock, err = inuse.Take(j.paths()); err != nil {
 		return err
 	}
 	for _, t := range j.targets {
 		if t.Original != nil {
-			if t.before, err = undo.StateOf(ctx, t.original()); err != nil {
+			if t.planned, err = undo.StateOf(ctx, t.original()); err != nil {
 				return err
 			}
 		}
@@ -94,6 +94,10 @@ func (j *mending) checkQuiet() error {
 	if err := inuse.Check(j.paths()); err != nil {
 		return err
 	}
+	return j.checkUnchanged()
+}
+
+func (j *mending) checkUnchanged() error {
 	for _, f := range j.watched {
 		if info, err := os.Stat(f.Path); err != nil || info.Size() != f.Size || !info.ModTime().Equal(f.ModTime) {
 			return changed(f.Path)
@@ -116,8 +120,7 @@ func (j *mending) apply(ctx context.Context, plan *Plan) error {
 	} else if err := j.applyInPlace(ctx, plan); err != nil {
 		return err
 	}
-	plan.Status = Applied
-	return plan.take(ctx, check.Path(ctx, result, check.Options{AllowCommands: j.allowed()}))
+	return plan.checkAgain(ctx, result, j.allowed())
 }
 
 // allowed adds the names that a redis.conf gives to commands, since a copy has none.
@@ -133,51 +136,39 @@ func (j *mending) allowed() []string {
 
 // applyInPlace does all that needs room first, so that a full disk changes nothing.
 func (j *mending) applyInPlace(ctx context.Context, plan *Plan) (err error) {
+	if err := j.checkUnchanged(); err != nil {
+		return err
+	}
 	like := j.work.Files[0].Path
+	if first := j.targets[0]; j.set.Folder == nil || first.Path != j.work.ManifestPath() {
+		like = first.Path
+	}
 	var changes []undo.Change
 	for _, t := range j.targets {
-		if state, err := undo.StateAt(ctx, t.Path); err != nil {
-			return err
-		} else if state != t.before {
-			return changed(t.Path)
-		}
-		if changes = append(changes, t.Change); t.Original != nil && t.Path != j.manifestPath() {
-			like = t.Path
-		}
-	}
-	for _, t := range j.targets {
-		if t.isCut() {
-			continue
-		}
-		options := atomicfile.Options{Replace: true, MustOwn: true}
-		if t.Original == nil {
-			options = atomicfile.Options{Like: like, MustOwn: true}
-		}
-		if t.staged, err = atomicfile.Create(ctx, t.Path, options); err != nil {
+		if err := t.stage(ctx, like); err != nil {
 			return err
 		}
-		defer t.staged.Abort()
-		if err := t.writeTo(ctx, t.staged); err != nil {
-			return err
-		}
+		changes = append(changes, t.Change)
 	}
 	if !j.options.NoUndo {
 		if plan.Undo, err = undo.Save(ctx, j.options.UndoDir, like, changes); err != nil {
 			return fmt.Errorf("nothing was changed, since the undo record cannot be saved (put it on another disk with --undo-dir, or do without by --no-undo): %w", err)
 		}
 	}
-	if err = j.commit(ctx); err != nil && plan.Undo != "" && j.untouched(context.WithoutCancel(ctx)) {
+	err = j.commit(ctx)
+	if err != nil && plan.Undo != "" && !errors.Is(err, journal.ErrUnfinished) && j.untouched(context.WithoutCancel(ctx)) {
 		undo.Discard(ctx, plan.Undo)
 		plan.Undo = ""
 	}
 	return err
 }
 
-func (j *mending) manifestPath() string {
-	if j.set.Folder == nil {
+// loadedManifest returns the path of the set's manifest if a server accepts that, and otherwise "".
+func loadedManifest(set *input.Set) string {
+	if set.Folder == nil || set.Folder.Manifest == nil {
 		return ""
 	}
-	return j.work.ManifestPath()
+	return set.Folder.ManifestFile.Path
 }
 
 func (j *mending) commit(ctx context.Context) error {
@@ -185,26 +176,17 @@ func (j *mending) commit(ctx context.Context) error {
 		return err
 	}
 	j.set.Close() // Windows does not replace a file that is open
+	changes := make([]journal.Change, len(j.targets))
 	for i, t := range j.targets {
-		var err error
-		if t.staged != nil {
-			err = t.staged.Commit()
-		} else {
-			err = cut(ctx, t.Path, t.Edits.Summary().Start)
-		}
-		if err != nil && i > 0 {
-			return fmt.Errorf("the repair is half done; run it again to finish it: %w", err)
-		} else if err != nil {
-			return err
-		}
+		changes[i] = journal.Change{Path: t.Path, Staged: t.staged, Size: t.After.Size}
 	}
-	return nil
+	return journal.Commit(ctx, loadedManifest(j.set), changes)
 }
 
 // untouched reports whether every file is certainly as it was.
 func (j *mending) untouched(ctx context.Context) bool {
 	state, err := undo.StateAt(ctx, j.targets[0].Path)
-	return err == nil && state == j.targets[0].before
+	return err == nil && state == j.targets[0].planned
 }
 
 func (t *target) original() io.Reader {
@@ -219,6 +201,31 @@ func (t *target) isCut() bool {
 	return t.Original != nil && s.Inserted == 0 && s.Start+s.Removed == t.Original.Size()
 }
 
+// stage writes the new content beside the file, unless that is only cut. The same
+// pass shows whether the file is still the one that the plan is for.
+func (t *target) stage(ctx context.Context, like string) (err error) {
+	dst, src, size := io.Discard, t.original(), int64(0)
+	options := atomicfile.Options{Like: like, MustOwn: true}
+	if t.Original != nil {
+		file, err := os.Open(t.Path)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		src, size, options = file, t.Original.Size(), atomicfile.Options{Replace: true, MustOwn: true}
+	}
+	if !t.isCut() {
+		if t.staged, err = atomicfile.Create(ctx, t.Path, options); err != nil {
+			return err
+		}
+		dst = t.staged
+	}
+	if err = t.Make(ctx, dst, progress.Reader(ctx, src, "repairing "+t.Path, size)); err == nil && t.Before != t.planned {
+		return changed(t.Path)
+	}
+	return err
+}
+
 func (t *target) writeTo(ctx context.Context, dst io.Writer) error {
 	var size int64
 	if t.Original != nil {
@@ -227,17 +234,6 @@ func (t *target) writeTo(ctx context.Context, dst io.Writer) error {
 	src := progress.Reader(ctx, t.Edits.Reader(t.original()), "writing "+t.Path, t.Edits.Size(size))
 	_, err := io.CopyBuffer(dst, src, make([]byte, 1<<20))
 	return err
-}
-
-func cut(ctx context.Context, path string, size int64) error {
-	file, err := disk.OpenFile(ctx, path, os.O_WRONLY, 0)
-	if err != nil {
-		return err
-	}
-	if err = file.Truncate(size); err == nil {
-		err = file.Sync()
-	}
-	return errors.Join(err, file.Close())
 }
 
 // writeCopy writes the repaired file, or the repaired AOF folder, to the output.

@@ -4,16 +4,22 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
 
 	"github.com/rdbkit/rdbkit/internal/check"
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/input"
 	"github.com/rdbkit/rdbkit/internal/inuse"
 	"github.com/rdbkit/rdbkit/internal/mend"
+	"github.com/rdbkit/rdbkit/manifest"
 )
 
 // A job is the part of a Plan that acts.
 type job interface {
+	prepare(ctx context.Context, plan *Plan) error
 	apply(ctx context.Context, plan *Plan) error
 	close()
 }
@@ -56,27 +62,45 @@ func Prepare(ctx context.Context, path string, options Options) (*Plan, error) {
 	}
 	plan := newPlan(path)
 	set, err := input.Resolve(ctx, path, input.Options{Stdin: options.Stdin, Twice: true})
-	wanted := mend.Options{Choice: options.Choice, Until: options.Until, Drop: options.Drop, DropCommands: options.DropCommands}
-	if errors.Is(err, input.ErrNoFiles) && options.Output == "" && !wanted.Rewinds() {
+	if errors.Is(err, input.ErrNoFiles) && options.Output == "" && !options.wanted().Rewinds() {
 		plan.Reason = err.Error()
 		return plan, nil
 	} else if err != nil {
 		return nil, err
 	}
-	j := &mending{options: options, set: set, planner: mend.NewPlanner(ctx, set)}
-	plan.job, plan.Output = j, options.Output
-	if err := j.prepare(ctx, plan, wanted); err != nil {
-		plan.Close()
+	begun, err := mend.Unfinished(set)
+	if err != nil {
+		set.Close()
 		return nil, err
+	} else if begun != nil && set.Folder.ManifestFile.Path != "" {
+		set.Close()
+		return plan.prepare(ctx, &finishing{journal: begun, options: options}, options)
 	}
-	if options.DryRun {
-		plan.Close()
-	}
-	return plan, nil
+	plan.Output = options.Output
+	return plan.prepare(ctx, &mending{options: options, set: set, planner: mend.NewPlanner(ctx, set)}, options)
 }
 
-func (j *mending) prepare(ctx context.Context, plan *Plan, wanted mend.Options) (err error) {
-	if j.work, err = j.planner.Plan(wanted); err != nil {
+func (p *Plan) prepare(ctx context.Context, j job, options Options) (*Plan, error) {
+	p.job = j
+	err := j.prepare(ctx, p)
+	if err != nil || options.DryRun {
+		p.Close()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+func (o Options) wanted() mend.Options {
+	return mend.Options{Choice: o.Choice, Until: o.Until, Drop: o.Drop, DropCommands: o.DropCommands}
+}
+
+func (j *mending) prepare(ctx context.Context, plan *Plan) (err error) {
+	if j.options.Drop, err = j.freshDrops(ctx, plan); err != nil {
+		return err
+	}
+	if j.work, err = j.planner.Plan(j.options.wanted()); err != nil {
 		return err
 	}
 	switch w := j.work; {
@@ -89,6 +113,7 @@ func (j *mending) prepare(ctx context.Context, plan *Plan, wanted mend.Options) 
 	}
 	plan.Totals = j.work.Totals
 	plan.Changes, plan.Warnings = append(plan.Changes, j.work.Changes...), append(plan.Warnings, j.work.Warnings...)
+	j.warnOfLonePart(plan)
 	if err := j.checkResult(ctx, plan); err != nil {
 		return err
 	}
@@ -111,6 +136,31 @@ func (j *mending) prepare(ctx context.Context, plan *Plan, wanted mend.Options) 
 		return j.claim(ctx)
 	}
 	return nil
+}
+
+// warnOfLonePart warns where a file is repaired apart from those that are loaded after it.
+func (j *mending) warnOfLonePart(plan *Plan) {
+	if j.set.Folder != nil || len(plan.Changes) == 0 || j.set.Files[0].Path == "" {
+		return
+	}
+	file := j.set.Files[0]
+	dir := filepath.Dir(file.Path)
+	names, _ := fs.Glob(os.DirFS(dir), "*.manifest") // the pattern is sound
+	for _, name := range names {
+		text, err := os.Open(filepath.Join(dir, name))
+		if err != nil {
+			continue
+		}
+		listing, err := manifest.Parse(text, name)
+		if _ = text.Close(); err != nil {
+			continue
+		}
+		parts := listing.LoadOrder()
+		if i := slices.IndexFunc(parts, func(part manifest.File) bool { return part.Name == file.Base }); i >= 0 && i+1 < len(parts) {
+			plan.Warnings = append(plan.Warnings, fmt.Sprintf("%s lists more files after this one, and they were not read; "+
+				"a repair of the folder %s takes them into account, and may lose less", name, dir))
+		}
+	}
 }
 
 // weigh works out what each choice would keep.

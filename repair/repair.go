@@ -3,8 +3,8 @@
 //
 // [Prepare] reads the files and returns a [Plan], which says what would be kept and
 // lost. [Plan.Apply] carries it out, after saving what [PrepareUndo] needs to
-// reverse it. A kill or a failure at any point leaves each file whole in its old
-// state or its new one, and the same repair, run again, finishes.
+// reverse it. A kill or a failure at any point leaves the old state, the new one, or
+// a manifest that servers refuse; the same repair, run again, finishes.
 package repair
 
 import (
@@ -46,7 +46,7 @@ type (
 	Change = mend.Change
 	// A Step has an Action, a range, a Description, and the Commands and Keys that it concerns.
 	Step = mend.Step
-	// An Action is a kind of Step: cut, remove, correct, join, rewrite, manifest, unlist or undo.
+	// An Action is a kind of Step: cut, remove, correct, join, rewrite, manifest, unlist, finish or undo.
 	Action = mend.Action
 	// A Command is one that a Step removes.
 	Command = mend.Command

@@ -64,6 +64,7 @@ func TestRewind(t *testing.T) {
 			if gone := listed(plan); gone != c.gone || plan.DamageLeft {
 				t.Errorf("the plan lists %s; damage left: %v", gone, plan.DamageLeft)
 			}
+			mustRun(t, dir, c.options, repair.Sound)
 			must(t, undo(t.Context(), dir))
 			wantFiles(t, dir, c.before)
 		})
@@ -83,6 +84,24 @@ func listed(plan *repair.Plan) string {
 		}
 	}
 	return strings.Join(commands, ",")
+}
+
+func TestPlanWarns(t *testing.T) {
+	a, d := fixture.A(), folderD(t)
+	unrecorded := dropAt(incr1, 50)
+	unrecorded.NoUndo = true
+	for _, c := range []struct {
+		before     files
+		options    repair.Options
+		path, want string
+	}{
+		{d, unrecorded, "", "running this again"},
+		{d.with(files{incr1: join(a, aof(stamp(10), "SET d 4"))}), until(0), "", "no timestamp dates the first 4 commands"},
+		{d.with(files{manifest: listing(base1, incr1, incr2), incr1: a[:94], incr2: a[94:]}), repair.Options{}, incr1, "lists more files"},
+	} {
+		plan := mustRun(t, filepath.Join(c.before.write(t), c.path), c.options, repair.Applied)
+		wantWords(t, strings.Join(plan.Warnings, "\n"), c.want)
+	}
 }
 
 func TestRewindThatCannotBeDone(t *testing.T) {

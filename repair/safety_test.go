@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"maps"
 	"os"
 	"path/filepath"
 	"runtime"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/rdbkit/rdbkit/internal/disk"
@@ -26,7 +28,10 @@ func TestEveryStepMayFail(t *testing.T) {
 		"cut":      {one(single, a[:94]), one(single, a[:77]), repair.Options{}},
 		"salvage":  {one(single, a[:65], a[77:]), one(single, a[:50], a[77:]), salvage},
 		"manifest": {d.with(files{manifest: nil}), d, repair.Options{}},
-		"join":     {two.with(files{incr1: a[:67], incr2: a[67:]}), files{incr1: a[:77], incr2: a[77:]}, repair.Options{}},
+		"drops": {
+			two.with(files{incr2: a}), files{incr1: join(a[:50], a[77:]), incr2: join(a[:23], a[50:])},
+			repair.Options{Drop: append(dropAt(incr1, 50).Drop, dropAt(incr2, 23).Drop...)},
+		},
 		"truncate": {two.with(files{incr1: a[:94], incr2: a}), files{incr1: a[:77], manifest: d[manifest]}, truncate},
 	} {
 		after := c.before.with(c.changes)
@@ -49,31 +54,83 @@ func TestEveryStepMayFail(t *testing.T) {
 }
 
 func TestEveryStepOfUndoMayFail(t *testing.T) {
-	t.Parallel()
-	a := fixture.A()
-	before := folderD(t).with(files{manifest: nil, incr1: a[:94]})
-	disktest.Each(t, func(ctx context.Context, t *testing.T, fault *disktest.Fault) {
-		dir := before.write(t)
-		mustRun(t, dir, repair.Options{}, repair.Applied)
-		after := read(t, dir)
-		if err := undo(ctx, dir); err != nil {
-			wantOldOrNew(t, dir, before, after, fault.Kill)
-			must(t, undo(t.Context(), dir))
-		}
-		wantFiles(t, dir, before)
-	})
+	a, d := fixture.A(), folderD(t)
+	for name, before := range map[string]files{
+		"manifest": d.with(files{manifest: nil, incr1: a[:94]}),
+		"join":     d.with(files{manifest: listing(base1, incr1, incr2), incr1: a[:67], incr2: a[67:]}),
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			disktest.Each(t, func(ctx context.Context, t *testing.T, fault *disktest.Fault) {
+				dir := before.write(t)
+				mustRun(t, dir, repair.Options{}, repair.Applied)
+				after := read(t, dir)
+				if err := undo(ctx, dir); err != nil {
+					wantOldOrNew(t, dir, before, after, fault.Kill)
+					must(t, undo(t.Context(), dir))
+				}
+				wantFiles(t, dir, before)
+			})
+		})
+	}
 }
 
+// wantOldOrNew demands all old files or all new ones. They may be mixed only while
+// a server has no manifest to load them by.
 func wantOldOrNew(t *testing.T, dir string, before, after files, killed bool) {
 	t.Helper()
 	found := read(t, dir)
-	for name := range found.with(before) {
-		leftOver := killed && strings.HasPrefix(filepath.Base(name), "temp-")
-		content, exists := found[name]
-		if !leftOver && (!exists || !bytes.Equal(content, before[name]) && !bytes.Equal(content, after[name])) {
+	stopped := bytes.Contains(found[manifest], []byte("\nUNFINISHED"))
+	maps.DeleteFunc(found, func(name string, _ []byte) bool {
+		return (killed || stopped) && strings.HasPrefix(filepath.Base(name), "temp-")
+	})
+	if maps.EqualFunc(found, before, bytes.Equal) || maps.EqualFunc(found, after, bytes.Equal) {
+		return
+	}
+	if !stopped && found[manifest] != nil {
+		t.Fatalf("a server would load a mix: %.200q", found)
+	}
+	for name := range found.with(before).with(files{manifest: nil}) {
+		if content, exists := found[name]; !exists || !bytes.Equal(content, before[name]) && !bytes.Equal(content, after[name]) {
 			t.Fatalf("%s is neither old nor new: %.200q", name, content)
 		}
 	}
+}
+
+// interrupt runs a repair of several files, and stops it after the first.
+func interrupt(t *testing.T, dir string, options repair.Options) {
+	t.Helper()
+	ctx := disk.WithHook(t.Context(), func(step, path string) error {
+		if step == "rename" && filepath.Base(path) == filepath.Base(incr2) {
+			return syscall.EIO
+		}
+		return nil
+	})
+	if _, err := run(ctx, dir, options); err == nil || !strings.Contains(err.Error(), "run it again") {
+		t.Fatalf("got %v", err)
+	}
+}
+
+func TestInterruptedRepair(t *testing.T) {
+	a, flush := fixture.A(), repair.Options{DropCommands: []string{"FLUSHALL"}}
+	after := folderD(t).with(files{manifest: listing(base1, incr1, incr2), incr2: a})
+	before := after.with(files{incr1: join(aof("FLUSHALL"), a), incr2: join(aof("FLUSHALL"), a)})
+	dir := before.write(t)
+	interrupt(t, dir, flush)
+	if _, err := run(t.Context(), dir, repair.Options{Output: filepath.Join(t.TempDir(), "out")}); err == nil {
+		t.Error("the mix was copied")
+	}
+	must(t, undo(t.Context(), dir))
+	wantFiles(t, dir, before)
+
+	interrupt(t, dir, flush)
+	first, err := repair.Prepare(t.Context(), dir, repair.Options{})
+	must(t, err)
+	if _, err := run(t.Context(), dir, repair.Options{}); !errors.Is(err, repair.ErrInUse) {
+		t.Errorf("a second repair: %v", err)
+	}
+	must(t, first.Apply(t.Context()))
+	wantFiles(t, dir, after)
 }
 
 func torn(t *testing.T) (dir, path string) {

@@ -4,6 +4,7 @@ package repair_test
 
 import (
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -133,6 +134,24 @@ func TestServersStartAfterRepair(t *testing.T) {
 		must(t, os.WriteFile(filepath.Join(dir, incr3), log[len(log)/2:], 0o644))
 		must(t, os.Remove(filepath.Join(dir, manifest)))
 		mend("split, and no manifest", repair.Options{})
+	})
+}
+
+func TestServersRefuseAnInterruptedRepair(t *testing.T) {
+	onEachServer(t, func(t *testing.T, s server.Server) {
+		if !server.Has(s, server.MultiPartAOF) {
+			return
+		}
+		log := join(aof("FLUSHALL"), fixture.A())
+		dir := folderD(t).with(files{base1: fixture.Read(t, s.String()+"/r.rdb"), manifest: listing(base1, incr1, incr2), incr1: log, incr2: log}).write(t)
+		interrupt(t, dir, repair.Options{DropCommands: []string{"FLUSHALL"}})
+		if _, refusal := servertest.TryLoad(t, s, dir, servertest.Options{}); !strings.Contains(fmt.Sprintf("%+v", refusal), "UNFINISHED: run rdbkit repair again") {
+			t.Errorf("the server's refusal: %+v", refusal)
+		}
+		mustRun(t, dir, repair.Options{}, repair.Applied)
+		if keys := servertest.Load(t, s, dir, servertest.Options{}).Keys(); keys != 1003 {
+			t.Errorf("%d keys", keys)
+		}
 	})
 }
 

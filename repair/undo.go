@@ -13,15 +13,18 @@ import (
 	"github.com/rdbkit/rdbkit/internal/disk"
 	"github.com/rdbkit/rdbkit/internal/input"
 	"github.com/rdbkit/rdbkit/internal/inuse"
+	"github.com/rdbkit/rdbkit/internal/journal"
 	"github.com/rdbkit/rdbkit/internal/mend"
 	"github.com/rdbkit/rdbkit/internal/undo"
 )
 
 // An undoing is the job of reversing a repair.
 type undoing struct {
-	records []*undo.Record // of the same files, the newest first
-	paths   []string       // that a server may have open
-	lock    *inuse.Lock
+	records  []*undo.Record   // of the same files, the newest first
+	paths    []string         // that a server may have open
+	manifest string           // see loadedManifest
+	begun    *journal.Journal // an interrupted repair or undo, which is finished first
+	lock     *inuse.Lock
 }
 
 // PrepareUndo works out the reversal of the last repair of path, and changes
@@ -38,15 +41,11 @@ func PrepareUndo(ctx context.Context, path string, options Options) (*Plan, erro
 	}
 	record := j.records[0]
 	j.paths = append(j.paths, record.Paths()...)
-	plan.job, plan.Status, plan.Undo = j, Planned, record.Path
-	err := j.prepare(ctx, plan)
-	if err != nil || options.DryRun {
-		plan.Close()
+	if j.begun != nil {
+		j.paths = append(j.paths, j.begun.Paths()...)
 	}
-	if err != nil {
-		return nil, err
-	}
-	return plan, nil
+	plan.Status, plan.Undo = Planned, record.Path
+	return plan.prepare(ctx, j, options)
 }
 
 func (j *undoing) prepare(ctx context.Context, plan *Plan) (err error) {
@@ -57,7 +56,10 @@ func (j *undoing) prepare(ctx context.Context, plan *Plan) (err error) {
 		return err
 	}
 	record := j.records[0]
-	applied, err := record.Applied(ctx)
+	applied := record.Paths()
+	if j.begun == nil {
+		applied, err = record.Applied(ctx)
+	}
 	for i, path := range record.Paths() {
 		file := record.Files[i]
 		step := Step{Action: mend.ActionUndo, Description: "restore the bytes from before the repair of " + record.Time.Format(time.RFC3339)}
@@ -88,7 +90,13 @@ func (j *undoing) find(ctx context.Context, path, store string) error {
 			single = set.Files[0].Path
 			folders = []string{filepath.Dir(single)}
 		}
-		set.Close()
+		j.manifest = loadedManifest(set)
+		if j.begun, err = mend.Unfinished(set); j.begun != nil {
+			j.manifest = set.Folder.ManifestFile.Path
+		}
+		if set.Close(); err != nil {
+			return err
+		}
 	} else if statErr != nil {
 		return statErr
 	}
@@ -134,6 +142,11 @@ func (j *undoing) apply(ctx context.Context, plan *Plan) error {
 	if err := inuse.Check(j.paths); err != nil {
 		return err
 	}
+	if j.begun != nil {
+		if err := j.begun.Finish(ctx); err != nil {
+			return err
+		}
+	}
 	for i, record := range j.records {
 		// A repair that was interrupted and run again has left a record for each attempt.
 		if i > 0 {
@@ -141,7 +154,7 @@ func (j *undoing) apply(ctx context.Context, plan *Plan) error {
 				break
 			}
 		}
-		if err := record.Restore(ctx); err != nil {
+		if err := record.Restore(ctx, j.manifestOf(record)); err != nil {
 			return err
 		}
 		if err := disk.Remove(ctx, record.Path); err != nil {
@@ -151,6 +164,14 @@ func (j *undoing) apply(ctx context.Context, plan *Plan) error {
 	}
 	plan.Status = Applied
 	return nil
+}
+
+// manifestOf returns the manifest that a server would load the record's files by, or "".
+func (j *undoing) manifestOf(record *undo.Record) string {
+	if filepath.Dir(record.Paths()[0]) != filepath.Dir(j.manifest) {
+		return ""
+	}
+	return j.manifest
 }
 
 func (j *undoing) close() { j.lock.Release() }

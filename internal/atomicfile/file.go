@@ -102,17 +102,29 @@ func (f *File) WriteAt(p []byte, offset int64) (int, error) {
 // only the last step failed, the sync of the folder.
 func (f *File) Commit() error {
 	defer f.Abort()
-	if err := f.usable(); err != nil {
+	if err := f.Seal(); err != nil {
 		return err
-	}
-	if err := errors.Join(f.file.Sync(), f.file.Close()); err != nil {
-		return f.failed(err)
 	}
 	if f.options.Replace {
 		return f.publish(disk.Rename)
 	}
 	return f.publish(disk.RenameNew)
 }
+
+// Committed reports whether the file has its name, as it may although Commit failed.
+func (f *File) Committed() bool { return f.published }
+
+// Seal makes the content durable and closes the file, for a caller that does not
+// call Commit and renames TempPath itself.
+func (f *File) Seal() error {
+	if err := f.usable(); err != nil {
+		return err
+	}
+	return f.failed(errors.Join(f.file.Sync(), f.file.Close()))
+}
+
+// Keep makes Abort leave the file under its temporary name.
+func (f *File) Keep() { f.done = true }
 
 // Abort removes the file, unless it was committed.
 func (f *File) Abort() {

@@ -14,6 +14,10 @@ import (
 	"github.com/rdbkit/rdbkit/internal/disk"
 )
 
+// TempPrefix begins every temporary name. Servers name their own unfinished files
+// temp-*, and package input passes over those.
+const TempPrefix = "temp-rdbkit-"
+
 // pending is what a file and a folder share on the way to their name.
 type pending struct {
 	ctx     context.Context
@@ -25,7 +29,8 @@ type pending struct {
 	model   fs.FileInfo // whose owner and mode files take, or nil
 	lock    *os.File
 	err     error
-	done    bool
+
+	done, published bool
 }
 
 func begin(ctx context.Context, path string, options Options) (*pending, error) {
@@ -48,9 +53,8 @@ func begin(ctx context.Context, path string, options Options) (*pending, error) 
 	if p.target, err = follow(path); err != nil {
 		return nil, p.failed(err)
 	}
-	// Servers name their own unfinished files temp-*, and package input passes over those.
 	dir, base := filepath.Split(p.target)
-	prefix := fmt.Sprintf("temp-rdbkit-%08x-", crc32.ChecksumIEEE([]byte(base)))
+	prefix := fmt.Sprintf("%s%08x-", TempPrefix, crc32.ChecksumIEEE([]byte(base)))
 	p.sweep(dir, prefix)
 	p.temp = filepath.Join(dir, prefix+rand.Text()[:10])
 	return p, nil
@@ -159,7 +163,7 @@ func (p *pending) publish(rename func(ctx context.Context, from, to string) erro
 	if err := rename(p.ctx, p.temp, p.target); err != nil {
 		return p.failed(err)
 	}
-	p.done = true
+	p.done, p.published = true, true
 	if err := disk.SyncDir(p.ctx, filepath.Dir(p.target)); err != nil {
 		return fmt.Errorf("%s is written, but may not survive a power cut: %w", p.name, err)
 	}

@@ -1,12 +1,12 @@
 package inuse
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -34,9 +34,8 @@ func findHolder(paths []string) (path, holder string) {
 		if err != nil || pid == os.Getpid() {
 			continue
 		}
-		name, _ := os.ReadFile("/proc/" + process.Name() + "/comm")
-		name = bytes.TrimSpace(name)
-		isServer := bytes.HasSuffix(name, []byte("-server"))
+		name := nameOf(process.Name())
+		isServer := strings.HasSuffix(name, "-server")
 		if noWriter && !isServer {
 			continue
 		}
@@ -45,6 +44,18 @@ func findHolder(paths []string) (path, holder string) {
 		}
 	}
 	return written, "a process that is not visible from here"
+}
+
+// nameOf is asked of every process, and takes a third of the calls of os.ReadFile.
+func nameOf(pid string) string {
+	fd, err := unix.Open("/proc/"+pid+"/comm", unix.O_RDONLY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return ""
+	}
+	var name [64]byte
+	n, _ := unix.Read(fd, name[:])
+	_ = unix.Close(fd) // it was only read
+	return strings.TrimSpace(string(name[:max(n, 0)]))
 }
 
 // heldBy returns a file that the process has open for writing, or at all if it is a server.

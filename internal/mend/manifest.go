@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/journal"
 	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/internal/patch"
 	"github.com/rdbkit/rdbkit/manifest"
@@ -18,6 +19,19 @@ import (
 // ManifestPath returns where the manifest is, or is to be.
 func (w *Work) ManifestPath() string {
 	return filepath.Join(w.set.Folder.Path, w.set.Folder.ManifestName)
+}
+
+// Unfinished returns the change that an interrupted run has noted in the set's manifest, or nil.
+func Unfinished(set *input.Set) (*journal.Journal, error) {
+	folder := set.Folder
+	if folder == nil || folder.ManifestFile == nil || folder.Manifest != nil {
+		return nil, nil
+	}
+	content, err := folder.ManifestFile.ReaderAt()
+	if err != nil {
+		return nil, err
+	}
+	return journal.Read(cmp.Or(folder.ManifestFile.Path, folder.ManifestFile.Name), content)
 }
 
 // list returns the files that the manifest is to list.
@@ -35,6 +49,10 @@ func (w *Work) list(choice Choice) ([]*input.File, error) {
 	fault := w.set.Err()
 	if fault == nil {
 		return w.set.Files, nil
+	}
+	if begun, err := Unfinished(w.set); err != nil || begun != nil {
+		w.Obstacle = "a repair of these files was interrupted, so some are old and some new; run rdbkit repair on their folder to finish it"
+		return nil, err
 	}
 	w.relisted = true
 	if files := w.set.Files; len(files) > 0 && len(folder.Missing) > 0 && folder.Missing[0].Type != manifest.Base {
@@ -161,7 +179,7 @@ func (w *Work) doubt(parts []*input.File) (string, error) {
 
 // editManifest turns a changed listing into edits.
 func (p *Planner) editManifest(w *Work) error {
-	if w.Unlists {
+	if w.unlists {
 		var gone []*input.File
 		for _, f := range w.Files {
 			if f.unlisted {

@@ -58,8 +58,6 @@ type Work struct {
 	Files []*File
 	// Manifest holds the edits to the manifest; its File is nil if there is none yet.
 	Manifest File
-	// Unlists says that files are taken off the manifest.
-	Unlists bool
 
 	// Question is why a Choice is needed, and Obstacle why no repair is possible.
 	// With either, the rest of the Work means nothing.
@@ -71,6 +69,7 @@ type Work struct {
 
 	set      *input.Set
 	listing  []manifest.File // the manifest's lines
+	unlists  bool            // files are taken off the manifest
 	relisted bool            // the set's findings about its folder no longer hold
 	// firstMissing is the number of an incr file that is gone, where truncation ends before it.
 	firstMissing int64
@@ -160,7 +159,7 @@ func (w *Work) ask(choice Choice, question string) bool {
 func (w *Work) unlist(f *File, why string) {
 	t := f.totals
 	f.totals = Totals{BytesLost: f.Size, CommandsLost: t.CommandsLost + t.CommandsKept, KeysLost: t.KeysLost + t.KeysKept}
-	f.Edits, f.unlisted, w.Unlists = nil, true, true
+	f.Edits, f.unlisted, w.unlists = nil, true, true
 	f.steps = []Step{{Action: ActionUnlist, Size: f.Size, Description: "take the file off the manifest, " + why + "; it stays on disk"}}
 	w.listing = slices.DeleteFunc(w.listing, func(line manifest.File) bool { return line.Name == f.Base })
 }

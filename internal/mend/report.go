@@ -48,6 +48,7 @@ const (
 	ActionRewrite  Action = "rewrite"  // make a whole dump of the keys that can be read
 	ActionManifest Action = "manifest" // write the manifest
 	ActionUnlist   Action = "unlist"   // take the file off the manifest, and leave it on disk
+	ActionFinish   Action = "finish"   // make the change that an interrupted run left to do
 	ActionUndo     Action = "undo"     // give the file the bytes that it had before a repair
 )
 

@@ -14,6 +14,7 @@ import (
 	"github.com/rdbkit/rdbkit/aoffile"
 	"github.com/rdbkit/rdbkit/internal/command"
 	"github.com/rdbkit/rdbkit/internal/cursor"
+	"github.com/rdbkit/rdbkit/internal/input"
 	"github.com/rdbkit/rdbkit/internal/patch"
 	"github.com/rdbkit/rdbkit/internal/replay"
 	"github.com/rdbkit/rdbkit/rdbfile"
@@ -36,6 +37,7 @@ type rewinder struct {
 	created  int64 // of the base; 0 if it does not say
 	dated    bool  // a timestamp up to Until has been seen
 	stopTime int64 // the first timestamp after Until, or 0
+	undated  int64 // commands before the first timestamp
 	listed   int
 }
 
@@ -82,10 +84,12 @@ func (r *rewinder) conclude() error {
 	case until.IsZero():
 	case r.created > until.Unix() || r.created == 0 && !r.dated && r.stopTime != 0:
 		return fmt.Errorf("%s: %w, which is of %s (%d)", w.Files[0].Name, replay.ErrBeforeBase, moment(oldest), oldest)
-	case !r.dated && r.stopTime == 0:
+	case !r.dated && r.stopTime == 0 && (r.undated > 0 || r.created == 0):
 		return fmt.Errorf("%s: %w", w.Files[len(w.Files)-1].Name, replay.ErrNoTimestamps)
 	case r.stopTime == 0:
 		w.warn("the log has no timestamp after " + moment(until.Unix()) + ", so there is nothing to rewind")
+	case !r.dated && r.undated > 0:
+		w.warn(fmt.Sprintf("no timestamp dates the first %s, kept although perhaps written after %s", count(r.undated, "command"), moment(until.Unix())))
 	}
 	return nil
 }
@@ -129,7 +133,7 @@ func (r *rewinder) rewindFile(f *File) error {
 	defer stop()
 	p := &pass{rewinder: r, file: f, trace: f.Edits.Trace(), edits: r.own(new(patch.List))}
 	for i, position := range r.options.Drop {
-		if f.isNamed(position.File) {
+		if IsNamed(f.File, position.File) {
 			p.places = append(p.places, i)
 		}
 	}
@@ -155,7 +159,8 @@ func (r *rewinder) rewindFile(f *File) error {
 	return p.finish(mended.Size)
 }
 
-func (f *File) isNamed(name string) bool {
+// IsNamed reports whether name is that of f in its folder, or a path to it.
+func IsNamed(f *input.File, name string) bool {
 	if name == f.Name || name == f.Base {
 		return true
 	}
@@ -180,6 +185,9 @@ func (p *pass) take(e *aoffile.Entry) error {
 	if !e.IsCommand() {
 		p.passTime(e)
 		return nil
+	}
+	if !p.dated && p.cut == nil {
+		p.undated++
 	}
 	wanted := p.wanted(e)
 	switch {

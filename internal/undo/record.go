@@ -19,6 +19,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/zeebo/xxh3"
@@ -54,12 +55,20 @@ type State struct {
 }
 
 // StateOf reads src to its end.
-func StateOf(ctx context.Context, src io.Reader) (State, error) {
+func StateOf(ctx context.Context, src io.Reader) (State, error) { return copyOut(ctx, io.Discard, src) }
+
+// copyOut copies src to dst, and returns its state.
+func copyOut(ctx context.Context, dst io.Writer, src io.Reader) (State, error) {
 	var d digest
 	buffer := make([]byte, bufferSize)
 	for ctx.Err() == nil {
 		n, err := src.Read(buffer)
-		if _, _ = d.Write(buffer[:n]); err == io.EOF {
+		if _, _ = d.Write(buffer[:n]); n > 0 {
+			if _, err := dst.Write(buffer[:n]); err != nil {
+				return State{}, err
+			}
+		}
+		if err == io.EOF {
 			return d.state(), nil
 		} else if err != nil {
 			return State{}, err
@@ -107,6 +116,8 @@ type entry struct {
 	Name   jsonbytes.Bytes `json:"name"`
 	Before State           `json:"before,omitzero"`
 	After  State           `json:"after"`
+	// Dropped are the offsets of the commands that the user named, in order.
+	Dropped []int64 `json:"dropped,omitempty"`
 }
 
 // A Record is a saved repair.
@@ -148,6 +159,29 @@ func List(folder, dir string) ([]*Record, error) {
 		}
 	}
 	return records, err
+}
+
+// Dropped returns the offsets that were dropped by the repair that left the file
+// at path as it is now. Records are looked for as by List.
+func Dropped(ctx context.Context, path, dir string) ([]int64, error) {
+	records, err := List(filepath.Dir(path), dir)
+	if errors.Is(err, fs.ErrPermission) {
+		return nil, nil // they are another user's
+	} else if err != nil {
+		return nil, err
+	}
+	now := sync.OnceValues(func() (State, error) { return StateAt(ctx, path) })
+	for _, r := range slices.Backward(records) {
+		for _, file := range r.Files {
+			if string(file.Name) != filepath.Base(path) || len(file.Dropped) == 0 {
+				continue
+			}
+			if state, err := now(); err != nil || state == file.After {
+				return file.Dropped, err
+			}
+		}
+	}
+	return nil, nil
 }
 
 func storeFor(folder, dir string) string {

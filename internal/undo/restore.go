@@ -11,7 +11,7 @@ import (
 	"slices"
 
 	"github.com/rdbkit/rdbkit/internal/atomicfile"
-	"github.com/rdbkit/rdbkit/internal/disk"
+	"github.com/rdbkit/rdbkit/internal/journal"
 )
 
 // ErrChanged is in the error for a file that is not as it was last seen.
@@ -37,8 +37,9 @@ func (r *Record) Applied(ctx context.Context) ([]string, error) {
 }
 
 // Restore gives the files their old bytes, and leaves the record. It changes no
-// file until every one has been rebuilt and has its old hash.
-func (r *Record) Restore(ctx context.Context) error {
+// file until every one has been rebuilt and has its old hash. manifest is as for
+// journal.Commit.
+func (r *Record) Restore(ctx context.Context, manifest string) error {
 	applied, err := r.Applied(ctx)
 	if err != nil {
 		return err
@@ -52,7 +53,7 @@ func (r *Record) Restore(ctx context.Context) error {
 		return err
 	}
 	program := bufio.NewReaderSize(file, bufferSize)
-	var commits []func() error
+	var changes []journal.Change
 	for i, path := range r.Paths() {
 		before, needed := r.Files[i].Before, slices.Contains(applied, path)
 		if needed && before != (State{}) {
@@ -64,22 +65,18 @@ func (r *Record) Restore(ctx context.Context) error {
 			if err := r.rebuild(out, path, program, before); err != nil {
 				return err
 			}
-			commits = append(commits, out.Commit)
+			changes = append(changes, journal.Change{Path: path, Staged: out})
 			continue
 		}
 		if err := r.run(program, before.Size, io.Discard, nil); err != nil {
 			return err
 		}
 		if needed {
-			commits = append(commits, func() error { return errors.Join(disk.Remove(ctx, path), disk.SyncDir(ctx, r.folder)) })
+			changes = append(changes, journal.Change{Path: path, Remove: true})
 		}
 	}
-	for _, commit := range slices.Backward(commits) {
-		if err := commit(); err != nil {
-			return err
-		}
-	}
-	return nil
+	slices.Reverse(changes)
+	return journal.Commit(ctx, manifest, changes)
 }
 
 func (r *Record) rebuild(out io.Writer, path string, program *bufio.Reader, want State) error {

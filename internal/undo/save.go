@@ -23,6 +23,19 @@ type Change struct {
 	Path     string
 	Original *io.SectionReader // nil if the file does not exist yet
 	Edits    *patch.List
+	Dropped  []int64 // offsets of the commands that the user named, in order
+
+	Before, After State // see Make
+}
+
+// Make writes the changed file to dst, given the original, and notes the state of both.
+func (c *Change) Make(ctx context.Context, dst io.Writer, original io.Reader) (err error) {
+	var before digest
+	c.After, err = copyOut(ctx, dst, c.Edits.Reader(io.TeeReader(original, &before)))
+	if c.Original != nil {
+		c.Before = before.state()
+	}
+	return err
 }
 
 // SaveCut saves what is needed to undo cutting the file at path to size bytes,
@@ -37,16 +50,19 @@ func SaveCut(ctx context.Context, path string, size int64) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	cut := patch.Of(patch.Edit{Offset: size, Remove: info.Size() - size})
-	return Save(ctx, "", path, []Change{{path, io.NewSectionReader(file, 0, info.Size()), cut}})
+	cut := Change{Path: path, Original: io.NewSectionReader(file, 0, info.Size()), Edits: patch.Of(patch.Edit{Offset: size, Remove: info.Size() - size})}
+	if err := cut.Make(ctx, io.Discard, io.LimitReader(file, info.Size())); err != nil {
+		return "", err
+	}
+	return Save(ctx, "", path, []Change{cut})
 }
 
-// Save writes the record of changes to files of one folder, and returns its path.
-// It goes into dir, or if that is "", beside the files. It belongs to the owner
+// Save writes the record of changes to files of one folder, after their Make, and
+// returns its path. It goes into dir, or if that is "", beside the files. It belongs to the owner
 // of the file at like, and nobody else can read it.
 func Save(ctx context.Context, dir, like string, changes []Change) (string, error) {
 	folder := filepath.Dir(changes[0].Path)
-	head, err := describe(ctx, folder, changes)
+	head, err := describe(folder, changes)
 	if err != nil {
 		return "", err
 	}
@@ -83,38 +99,23 @@ func Discard(ctx context.Context, path string) {
 	}
 }
 
-func describe(ctx context.Context, folder string, changes []Change) (header, error) {
+func describe(folder string, changes []Change) (header, error) {
 	absolute, err := resolve(folder)
 	if err != nil {
 		return header{}, err
 	}
 	head := header{Format: formatName, Version: version, Time: time.Now().UTC(), Folder: []byte(absolute)}
 	for _, c := range changes {
-		e := entry{Name: []byte(filepath.Base(c.Path))}
-		var before digest
-		if e.After, err = StateOf(ctx, c.Edits.Reader(io.TeeReader(c.section(0, c.size()), &before))); err != nil {
-			return header{}, err
-		}
-		if c.Original != nil {
-			e.Before = before.state()
-		}
-		head.Files = append(head.Files, e)
+		head.Files = append(head.Files, entry{[]byte(filepath.Base(c.Path)), c.Before, c.After, c.Dropped})
 	}
 	return head, nil
 }
 
-func (c Change) size() int64 {
+func (c *Change) size() int64 {
 	if c.Original == nil {
 		return 0
 	}
 	return c.Original.Size()
-}
-
-func (c Change) section(offset, size int64) io.Reader {
-	if size == 0 {
-		return bytes.NewReader(nil)
-	}
-	return io.NewSectionReader(c.Original, offset, size)
 }
 
 func makeStore(ctx context.Context, store, like string) error {

@@ -1,0 +1,143 @@
+package journal
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/atomicfile"
+	"github.com/rdbkit/rdbkit/internal/disk"
+)
+
+// A Change replaces the file at Path by Staged, or removes it, or else cuts it to Size.
+type Change struct {
+	Path   string
+	Staged *atomicfile.File
+	Remove bool
+	Size   int64
+}
+
+// Commit makes the changes, to files of one folder, and leaves it to the caller to
+// abort the staged files. manifest is the folder's, or "" if it has none that a
+// server accepts. Without one, or where it is removed, they are made in their order.
+func Commit(ctx context.Context, manifest string, changes []Change) error {
+	if len(changes) > 1 && manifest != "" && !slices.ContainsFunc(changes, func(c Change) bool { return c.Remove }) {
+		return commitTogether(ctx, manifest, changes)
+	}
+	for i, c := range changes {
+		if err := c.make(ctx); err != nil && i > 0 {
+			return fmt.Errorf("%w: %w", ErrUnfinished, err)
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c Change) make(ctx context.Context) error {
+	switch {
+	case c.Staged != nil:
+		return c.Staged.Commit()
+	case c.Remove:
+		return errors.Join(disk.Remove(ctx, c.Path), disk.SyncDir(ctx, filepath.Dir(c.Path)))
+	}
+	return cut(ctx, c.Path, c.Size)
+}
+
+func commitTogether(ctx context.Context, manifest string, changes []Change) error {
+	old, err := os.ReadFile(manifest)
+	if err != nil {
+		return err
+	}
+	last := Change{Path: manifest, Size: int64(len(old))}
+	changes = slices.Clone(changes)
+	if i := slices.IndexFunc(changes, func(c Change) bool { return filepath.Base(c.Path) == filepath.Base(manifest) }); i >= 0 {
+		last = changes[i]
+		changes = slices.Delete(changes, i, i+1)
+	}
+	if last.Staged == nil {
+		if last.Staged, err = stage(ctx, manifest, old[:min(last.Size, int64(len(old)))]); err != nil {
+			return err
+		}
+		defer last.Staged.Abort()
+	}
+	changes = append(changes, last)
+
+	j := &Journal{Version: version, manifest: manifest}
+	for _, c := range changes {
+		step, err := c.prepare(ctx)
+		if err != nil {
+			return err
+		}
+		j.Steps = append(j.Steps, step)
+	}
+	begun, err := j.begin(ctx, old)
+	if !begun {
+		return err
+	}
+	for _, c := range changes {
+		if c.Staged != nil {
+			c.Staged.Keep()
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrUnfinished, err)
+	}
+	return j.Finish(ctx)
+}
+
+// prepare does all that can be refused or needs room, while the old state still holds.
+func (c Change) prepare(ctx context.Context) (Step, error) {
+	info, err := os.Stat(c.Path)
+	if err != nil {
+		return Step{}, err
+	}
+	step := Step{Name: []byte(filepath.Base(c.Path)), Size: info.Size(), NewSize: c.Size}
+	if c.Staged == nil {
+		file, err := disk.OpenFile(ctx, c.Path, os.O_WRONLY, 0)
+		if err != nil {
+			return Step{}, err
+		}
+		return step, file.Close()
+	}
+	if err := c.Staged.Seal(); err != nil {
+		return Step{}, err
+	}
+	temp := c.Staged.TempPath()
+	if info, err = os.Stat(temp); err != nil {
+		return Step{}, err
+	}
+	step.Staged, step.NewSize = filepath.Base(temp), info.Size()
+	return step, disk.SyncDir(ctx, filepath.Dir(temp))
+}
+
+// begin adds the journal to the manifest, and reports whether it is there.
+func (j *Journal) begin(ctx context.Context, old []byte) (begun bool, err error) {
+	steps, err := json.Marshal(j)
+	if err != nil {
+		return false, err
+	}
+	out, err := stage(ctx, j.manifest, slices.Concat(bytes.TrimSuffix(old, []byte("\n")), []byte("\n"+stopLine), steps, []byte("\n")))
+	if err != nil {
+		return false, err
+	}
+	err = out.Commit()
+	return out.Committed(), err
+}
+
+func stage(ctx context.Context, path string, content []byte) (*atomicfile.File, error) {
+	out, err := atomicfile.Create(ctx, path, atomicfile.Options{Replace: true, MustOwn: true})
+	if err != nil {
+		return nil, err
+	}
+	if _, err := out.Write(content); err != nil {
+		out.Abort()
+		return nil, err
+	}
+	return out, nil
+}

@@ -1,0 +1,174 @@
+// Package journal changes several files of an AOF folder so that no server loads
+// some of them old and some new.
+//
+// First the manifest gets two more lines: one that every server refuses and logs,
+// and the steps to take, as JSON. Then the steps are taken, of which the last
+// replaces the manifest. Whoever finds the lines after a kill can take the rest.
+// docs/repair.md gives the format.
+package journal
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/rdbkit/rdbkit/internal/atomicfile"
+	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/disk"
+	"github.com/rdbkit/rdbkit/internal/jsonbytes"
+	"github.com/rdbkit/rdbkit/internal/limits"
+)
+
+// stopLine has fewer than the six words that servers demand of a line.
+const stopLine = "UNFINISHED: run rdbkit repair again\n"
+
+const version = 1
+
+// ErrUnfinished is in the error of a change that has begun.
+var ErrUnfinished = errors.New("the repair is half done; run it again to finish it")
+
+// A Step replaces a file by a staged one, or without one cuts it.
+type Step struct {
+	Name    jsonbytes.Bytes `json:"name"`
+	Staged  string          `json:"staged,omitempty"` // beside the file, or beside what it links to
+	Size    int64           `json:"size"`
+	NewSize int64           `json:"new_size"`
+}
+
+// A Journal is a change that has begun.
+type Journal struct {
+	Version int    `json:"version"`
+	Steps   []Step `json:"steps"` // the last replaces the manifest
+
+	manifest string
+}
+
+// Read returns the journal in the content of the manifest at path, or nil.
+func Read(path string, content io.Reader) (*Journal, error) {
+	text, err := io.ReadAll(io.LimitReader(content, 2*limits.ManifestSize))
+	before, rest, found := bytes.Cut(text, []byte("\n"+stopLine))
+	if err != nil || !found {
+		return nil, err
+	}
+	j := &Journal{manifest: path}
+	fault := &damage.Error{File: path, Offset: int64(len(before) + 1), Cause: damage.Malformed, Detail: "the note of an unfinished repair is damaged" + abandonAdvice}
+	err = json.Unmarshal(rest, j)
+	if j.Version > version {
+		fault.Cause, fault.Detail = damage.Unsupported, "a newer rdbkit began a repair, and must finish it"
+	}
+	if err != nil || j.Version != version || len(j.Steps) == 0 || j.Steps[len(j.Steps)-1].Staged == "" {
+		return nil, fault
+	}
+	for _, s := range j.Steps {
+		if !isName(string(s.Name)) || s.Staged != "" && !(isName(s.Staged) && strings.HasPrefix(s.Staged, atomicfile.TempPrefix)) {
+			return nil, fault
+		}
+	}
+	return j, nil
+}
+
+const abandonAdvice = "; to go back, remove the manifest's last two lines and run repair --undo"
+
+func isName(name string) bool {
+	return name != "." && filepath.IsLocal(name) && filepath.Base(name) == name
+}
+
+// Path returns the file that a step changes.
+func (j *Journal) Path(s Step) string {
+	if bytes.Equal(s.Name, j.Steps[len(j.Steps)-1].Name) {
+		return j.manifest
+	}
+	return filepath.Join(filepath.Dir(j.manifest), string(s.Name))
+}
+
+// locate follows links to the file of a step, and returns its staged file too.
+func (j *Journal) locate(s Step) (target, staged string, err error) {
+	target, err = filepath.EvalSymlinks(j.Path(s))
+	return target, filepath.Join(filepath.Dir(target), s.Staged), err
+}
+
+// Paths returns the files that change and those that are staged, of which a run
+// that is still alive has locked at least the last.
+func (j *Journal) Paths() (paths []string) {
+	for _, s := range j.Steps {
+		if target, staged, err := j.locate(s); err == nil && s.Staged != "" {
+			paths = append(paths, target, staged)
+		} else {
+			paths = append(paths, j.Path(s))
+		}
+	}
+	return paths
+}
+
+// Left returns the steps that have not been taken.
+func (j *Journal) Left() (left []Step, err error) {
+	for i, s := range j.Steps {
+		target, staged, err := j.locate(s)
+		if err != nil {
+			return nil, err
+		}
+		info, err := os.Stat(target)
+		if err != nil {
+			return nil, err
+		}
+		waits := info.Size() != s.NewSize
+		if s.Staged != "" {
+			_, err = os.Stat(staged)
+			if waits = err == nil; !waits && !errors.Is(err, fs.ErrNotExist) {
+				return nil, err
+			}
+		}
+		switch last := i == len(j.Steps)-1; {
+		case waits && (last || info.Size() == s.Size):
+			left = append(left, s)
+		case waits || last || info.Size() != s.NewSize:
+			return nil, fmt.Errorf("the repair that was begun cannot be finished, since %s has changed or its new content is gone%s", j.Path(s), abandonAdvice)
+		}
+	}
+	return left, nil
+}
+
+// Finish takes the steps that are left.
+func (j *Journal) Finish(ctx context.Context) error {
+	left, err := j.Left()
+	if err != nil {
+		return err
+	}
+	for _, s := range left {
+		if err := j.take(ctx, s); err != nil {
+			return fmt.Errorf("%w: %w", ErrUnfinished, err)
+		}
+	}
+	return nil
+}
+
+func (j *Journal) take(ctx context.Context, s Step) error {
+	target, staged, err := j.locate(s)
+	if err != nil {
+		return err
+	} else if s.Staged == "" {
+		return cut(ctx, target, s.NewSize)
+	}
+	if err := disk.Rename(ctx, staged, target); err != nil {
+		return err
+	}
+	return disk.SyncDir(ctx, filepath.Dir(target))
+}
+
+func cut(ctx context.Context, path string, size int64) error {
+	file, err := disk.OpenFile(ctx, path, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	if err = file.Truncate(size); err == nil {
+		err = file.Sync()
+	}
+	return errors.Join(err, file.Close())
+}

@@ -1,0 +1,59 @@
+package repair
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/rdbkit/rdbkit/internal/check"
+	"github.com/rdbkit/rdbkit/internal/inuse"
+	"github.com/rdbkit/rdbkit/internal/journal"
+	"github.com/rdbkit/rdbkit/internal/mend"
+)
+
+// A finishing is the job of completing a change of several files that was interrupted.
+type finishing struct {
+	journal *journal.Journal
+	options Options
+	lock    *inuse.Lock
+}
+
+func (j *finishing) prepare(_ context.Context, plan *Plan) (err error) {
+	if j.options.Output != "" {
+		return errors.New("a repair of these files was interrupted; finish it first, without -o")
+	}
+	if !j.options.DryRun {
+		if j.lock, err = inuse.Take(j.journal.Paths()); err != nil {
+			return err
+		}
+	}
+	left, err := j.journal.Left()
+	for _, s := range left {
+		step := Step{Action: mend.ActionFinish, Description: "finish the change that an interrupted run began"}
+		plan.Changes = append(plan.Changes, Change{File: j.journal.Path(s), Size: s.Size, NewSize: s.NewSize, Steps: []Step{step}})
+	}
+	plan.Status = Planned
+	plan.Warnings = append(plan.Warnings, "this run only finishes the interrupted one, whose plan was accepted then; anything else needs another run")
+	return err
+}
+
+func (j *finishing) apply(ctx context.Context, plan *Plan) error {
+	if err := inuse.Check(j.journal.Paths()); err != nil {
+		return err
+	}
+	if err := j.journal.Finish(ctx); err != nil {
+		return err
+	}
+	return plan.checkAgain(ctx, plan.Path, j.options.AllowCommands)
+}
+
+func (j *finishing) close() { j.lock.Release() }
+
+// checkAgain concludes a plan that has been applied.
+func (p *Plan) checkAgain(ctx context.Context, path string, allowed []string) error {
+	p.Status = Applied
+	if err := p.take(ctx, check.Path(ctx, path, check.Options{AllowCommands: allowed})); err != nil {
+		return fmt.Errorf("the repair is done, but its result was not checked: %v", err) //nolint:errorlint // a cancellation would read as nothing done
+	}
+	return nil
+}
