@@ -18,6 +18,7 @@ const (
 type sequel struct {
 	foreign   bool // they could be the rest of a value: no command begins there, and no fill
 	noise     bool // they are not text
+	headless  bool // they are a command that has lost its first few bytes
 	continues bool // they go on from the last command, whose end was thus found by chance
 	falsifies bool // that, or it is a FLUSHALL or the like that may be the end of a value
 }
@@ -31,7 +32,7 @@ func (s *scanner) examine() sequel {
 		return sequel{}
 	}
 	line, _, closed := bytes.Cut(rest, crlf)
-	q := sequel{noise: !isText(line[:min(len(line), 64)])}
+	q := sequel{noise: !isText(line[:min(len(line), 64)]), headless: isHeadless(rest)}
 	_, _, argument := parseHeader(rest, '$')
 	// Every value is closed by CR LF, unless the file is torn in it.
 	q.foreign = !argument && (closed || len(rest) == examinedMax || s.fault.misfit >= s.here.Offset+int64(len(rest)))
@@ -76,6 +77,21 @@ func beginsEntry(data []byte) bool {
 	return dollar >= len("*1\r\n") && bytes.IndexByte(data[1:dollar], '*') < 0 && command.Lookup(name) != nil
 }
 
+// isHeadless reports whether data has a command's name and an argument, with less
+// than the command's header before them.
+func isHeadless(data []byte) bool {
+	const longestHead = 32
+	head, _, _ := bytes.Cut(data[:min(len(data), longestHead)], []byte("*"))
+	for range 2 {
+		before, after, found := bytes.Cut(head, []byte("\n$"))
+		name := bytes.TrimSuffix(before[bytes.LastIndexByte(before, '\n')+1:], crlf[:1])
+		if head = after; found && len(name) > 0 && command.Lookup(name) != nil {
+			return true
+		}
+	}
+	return false
+}
+
 // isFill reports whether data begins with what a disk leaves, as against the padding of a value.
 func isFill(data []byte) bool {
 	if data[0] != 0 && data[0] != 0xff {
@@ -94,24 +110,27 @@ func isFill(data []byte) bool {
 // first is by far the likelier, unless two signs speak against it. The same goes
 // for a stretch that begins and breaks within the length of a broken argument.
 func (s *scanner) insideValue(rest sequel) bool {
+	return (rest.foreign || s.here.Offset <= s.stretch.within) &&
+		s.here.Offset-s.stretch.start.Offset <= largestArg && s.signsOfTruth(rest) < 2
+}
+
+// signsOfTruth counts what speaks for the stretch that ends here being true commands.
+func (s *scanner) signsOfTruth(rest sequel) (signs int) {
 	start := s.stretch.start
 	commands, size := s.here.Commands-start.Commands, s.here.Offset-start.Offset
-	if !rest.foreign && s.here.Offset > s.stretch.within || size > largestArg {
-		return false
-	}
-	signs, familiar := 0, int64(s.stretch.familiar)
+	familiar := 2*int64(s.stretch.familiar) > min(commands, longChain)
 	for _, sign := range [...]bool{
-		s.shapes.empty() && commands > 1 || 2*familiar > min(commands, longChain),
-		size > 2*s.largest && (commands > longChain || commands > longChain/4 && familiar == commands),
+		s.shapes.empty() && commands > 1 && s.here.Offset > s.stretch.within || familiar,
+		size > 2*s.largest && (commands > longChain || commands > doubtfulCommands && (familiar || rest.headless)),
 		size > vastChain,
-		rest.noise || rest.continues,
+		rest.noise || rest.continues || rest.headless,
 		s.stretch.afterText,
 	} {
 		if sign {
 			signs++
 		}
 	}
-	return signs < 2
+	return signs
 }
 
 // shapes is the set of command names, each alone and with the first letters of its

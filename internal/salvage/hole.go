@@ -29,8 +29,8 @@ func (s *scanner) crossHole() bool {
 	reasons, text := Damage, false
 	switch rest := s.examine(); {
 	case s.stretch.afterHole && s.insideValue(rest):
+		s.unsure = s.unsure || !rest.foreign && s.signsOfTruth(rest) > 0
 		from, reasons = s.rejectStretch(), Damage|InsideValue
-		s.unsure = s.unsure || !rest.foreign
 	case rest.falsifies:
 		from, reasons = s.previous, Damage|FalseEnd
 		if from.Offset >= s.rescanned {

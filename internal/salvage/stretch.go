@@ -40,7 +40,7 @@ type scanner struct {
 
 	fault  *fault // the first
 	hidden int64  // whole commands taken for the inside of a value
-	unsure bool   // some of those only since the file is damaged again inside that value
+	unsure bool   // some of those look true, and the file is damaged again inside that value
 	zeros  int64  // NULs that end the file
 	result Result
 }
