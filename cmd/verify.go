@@ -43,12 +43,17 @@ empty or old backup is still a sound one.
 	formatVar(command, &f.format, formatJUnit, formatPrometheus)
 	flags.StringVarP(&f.output, "output", "o", "-", "write the report to `FILE`, whole or not at all")
 	typedOnly(flags, "output")
+	a.retractOnFailure(command)
 	return command
 }
 
 func policyFlags(flags *pflag.FlagSet, policy *verify.Policy) {
 	parsedVar(flags, &policy.MinKeys, "min-keys", "N", "fail with fewer live keys", optional(verify.ParseCount))
 	flags.StringArrayVar(&policy.ExpectKeys, "expect-key", nil, "fail unless this `KEY` is live in some database; can be repeated")
+	listVar(flags, &policy.ExpectKeysIn, "expect-key-in", "DB:KEY", "fail unless KEY is live in database DB; can be repeated", func(text string) ([]verify.PlacedKey, error) {
+		key, err := verify.ParsePlacedKey(text)
+		return []verify.PlacedKey{key}, err
+	})
 	parsedVar(flags, &policy.ExpectDigest, "expect-digest", "DIGEST", "fail unless the dataset has this digest", verify.ParseDigest)
 	parsedVar(flags, &policy.MaxAge, "max-age", "DURATION", "fail if the time recorded in the data is longer ago", optional(units.ParseDuration))
 	parsedVar(flags, &policy.Checksums, "checksums", "FILE", "fail unless this list of sha1sum or sha256sum names the files and matches them", parsePath)

@@ -1,8 +1,10 @@
 package render
 
 import (
+	"regexp"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/verify"
@@ -33,10 +35,32 @@ type exposition struct {
 
 // Prometheus writes the text that node_exporter's textfile collector reads.
 func (t *Terminal) Prometheus(reports []*verify.Report) {
-	e := &exposition{lines: map[string][]string{}, series: map[string]bool{}}
+	e := newExposition()
 	for _, report := range reports {
 		e.addReport(report)
 	}
+	e.print(t)
+}
+
+var successSample = regexp.MustCompile(`(?m)^` + gaugePrefix + `success\{(path="(?:[^"\\\n]|\\.)*")\} `)
+
+// PrometheusRetraction writes an error for each backup in an earlier output of
+// Prometheus, and reports whether it found any.
+func (t *Terminal) PrometheusRetraction(earlier []byte, now time.Time) bool {
+	e := newExposition()
+	for _, match := range successSample.FindAllSubmatch(earlier, -1) {
+		e.path = string(match[1])
+		e.addVerdict(damage.StatusError, now.Unix())
+	}
+	e.print(t)
+	return len(e.series) > 0
+}
+
+func newExposition() *exposition {
+	return &exposition{lines: map[string][]string{}, series: map[string]bool{}}
+}
+
+func (e *exposition) print(t *Terminal) {
 	for _, gauge := range gauges {
 		if lines := e.lines[gauge.name]; lines != nil {
 			t.Printf("# HELP %[1]s %[2]s\n# TYPE %[1]s gauge\n%[3]s", gaugePrefix+gauge.name, gauge.help, strings.Join(lines, ""))
@@ -44,13 +68,17 @@ func (t *Terminal) Prometheus(reports []*verify.Report) {
 	}
 }
 
+func (e *exposition) addVerdict(verdict damage.Status, verifiedAt int64) {
+	e.add("success", oneIf(verdict == damage.StatusOK))
+	for _, status := range verify.Statuses {
+		e.add("status", oneIf(verdict == status), label("status", string(status)))
+	}
+	e.add("timestamp_seconds", float64(verifiedAt))
+}
+
 func (e *exposition) addReport(report *verify.Report) {
 	e.path = label("path", report.Path)
-	e.add("success", oneIf(report.Status == damage.StatusOK))
-	for _, status := range verify.Statuses {
-		e.add("status", oneIf(report.Status == status), label("status", string(status)))
-	}
-	e.add("timestamp_seconds", float64(report.VerifiedAt))
+	e.addVerdict(report.Status, report.VerifiedAt)
 	e.add("duration_seconds", float64(report.Duration.Milliseconds())/1000)
 	e.add("warnings", float64(len(report.With(damage.SeverityWarning))))
 	if c := report.Contents; c != nil {
@@ -65,7 +93,7 @@ func (e *exposition) addReport(report *verify.Report) {
 	}
 	for _, rule := range report.Rules {
 		labels := []string{label("rule", rule.Name)}
-		if rule.Name == "expect-key" { // the other subjects come and go, and a series should not
+		if strings.HasPrefix(rule.Name, "expect-key") { // the other subjects come and go, and a series should not
 			labels = append(labels, label("key", string(rule.Subject)))
 		}
 		e.add("rule_success", oneIf(rule.Result == verify.Passed), labels...)

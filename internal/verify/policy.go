@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -13,12 +14,37 @@ import (
 type Policy struct {
 	MinKeys      *int64
 	ExpectKeys   []string // each in any database
-	ExpectDigest string   // as ParseDigest returns it
+	ExpectKeysIn []PlacedKey
+	ExpectDigest string // as ParseDigest returns it
 	MaxAge       *time.Duration
 	Checksums    string // the path of a list
 	Baseline     string // the path of a saved report or a backup
 	MaxShrink    Share  // of the baseline's keys
 	Strict       bool   // a warning fails
+}
+
+func (p *Policy) expectedNames() []string {
+	names := slices.Clone(p.ExpectKeys)
+	for _, key := range p.ExpectKeysIn {
+		names = append(names, key.Name)
+	}
+	return names
+}
+
+// A PlacedKey is a key in one database.
+type PlacedKey struct {
+	DB   int
+	Name string
+}
+
+// ParsePlacedKey reads DB:KEY. Any later colon belongs to the key.
+func ParsePlacedKey(text string) (PlacedKey, error) {
+	number, name, found := strings.Cut(text, ":")
+	db, err := strconv.ParseUint(number, 10, 31)
+	if !found || err != nil {
+		return PlacedKey{}, fmt.Errorf("%q does not begin with a database number and a colon: write one such as 2:settings:site", text)
+	}
+	return PlacedKey{int(db), name}, nil
 }
 
 // A Share is in millionths, so that a limit is met or missed exactly.

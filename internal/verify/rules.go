@@ -32,11 +32,7 @@ func (j *job) judge() {
 	if policy.MinKeys != nil {
 		j.addContentRule(Rule{Name: "min-keys", Expected: "at least " + liveKeys(*policy.MinKeys)}, j.enoughKeys)
 	}
-	for i, key := range policy.ExpectKeys {
-		if slices.Index(policy.ExpectKeys, key) == i {
-			j.addContentRule(Rule{Name: "expect-key", Subject: append([]byte{}, key...), Expected: "a live key"}, j.holds(key))
-		}
-	}
+	j.judgeExpectedKeys()
 	if policy.ExpectDigest != "" {
 		j.judgeDigest()
 	}
@@ -104,8 +100,7 @@ func (j *job) judgeServer() Rule {
 	case r.Check == nil || r.Check.Status != damage.StatusOK:
 		return rule.skipped("the files did not pass the check")
 	case slices.ContainsFunc(r.Files, func(f check.File) bool { return f.Format == "jsonl" }):
-		r.warn(CodeExport, "no server loads an export as it is; rdbkit convert --for says whether that server can hold it all")
-		return rule.judged(true, "an export, which has to be converted first")
+		return j.judgeExport(rule)
 	case len(r.Modules) > 0:
 		return rule.judged(true, "that it loads them, given the modules "+strings.Join(r.Modules, ", "))
 	}
@@ -141,13 +136,34 @@ func (j *job) enoughKeys() (bool, string) {
 	return r.LiveKeys >= *j.options.Policy.MinKeys, found
 }
 
-func (j *job) holds(key string) test {
+func (j *job) judgeExpectedKeys() {
+	policy := j.options.Policy
+	for i, key := range policy.ExpectKeys {
+		if slices.Index(policy.ExpectKeys, key) == i {
+			rule := Rule{Name: "expect-key", Subject: append([]byte{}, key...), Expected: "a live key"}
+			j.addContentRule(rule, j.holds(key, func(int) bool { return true }))
+		}
+	}
+	for i, key := range policy.ExpectKeysIn {
+		if slices.Index(policy.ExpectKeysIn, key) == i {
+			rule := Rule{Name: "expect-key-in", Subject: fmt.Appendf(nil, "%d:%s", key.DB, key.Name), Expected: fmt.Sprintf("a live key in database %d", key.DB)}
+			j.addContentRule(rule, j.holds(key.Name, func(db int) bool { return db == key.DB }))
+		}
+	}
+}
+
+func (j *job) holds(key string, wanted func(db int) bool) test {
 	return func() (bool, string) {
-		switch seen := j.tally.expected[key]; {
-		case len(seen.live) > 0:
-			return true, fmt.Sprintf("one in database %d", slices.Min(seen.live))
-		case len(seen.expired) > 0:
-			return false, fmt.Sprintf("an expired one in database %d", slices.Min(seen.expired))
+		seen := j.tally.expected[key]
+		live, expired := slices.Sorted(slices.Values(seen.live)), slices.Sorted(slices.Values(seen.expired))
+		if i := slices.IndexFunc(live, wanted); i >= 0 {
+			return true, fmt.Sprintf("one in database %d", live[i])
+		}
+		if i := slices.IndexFunc(expired, wanted); i >= 0 {
+			return false, fmt.Sprintf("an expired one in database %d", expired[i])
+		}
+		if len(live) > 0 {
+			return false, fmt.Sprintf("none there, but one in database %d", live[0])
 		}
 		return false, "no such key"
 	}

@@ -49,6 +49,10 @@ func TestEachRulePassesAndFails(t *testing.T) {
 		{Policy{ExpectKeys: []string{"b", "b"}}, Passed, "in database 4"},
 		{Policy{ExpectKeys: []string{"gone"}}, Failed, "expected a live key, found an expired one in database 0"},
 		{Policy{ExpectKeys: []string{""}}, Failed, "found no such key"},
+		{Policy{ExpectKeysIn: []PlacedKey{{4, "b"}, {4, "b"}}}, Passed, "found one in database 4"},
+		{Policy{ExpectKeysIn: []PlacedKey{{0, "b"}}}, Failed, "expected a live key in database 0, found none there, but one in database 4"},
+		{Policy{ExpectKeysIn: []PlacedKey{{0, "gone"}}}, Failed, "found an expired one in database 0"},
+		{Policy{ExpectKeysIn: []PlacedKey{{4, "gone"}}}, Failed, "found no such key"},
 		{Policy{ExpectDigest: digest}, Passed, digest},
 		{Policy{ExpectDigest: other}, Failed, "expected " + other + ", found " + digest},
 		{Policy{MaxAge: new(time.Hour)}, Passed, "found 1h old (2023-11-14T22:13:20Z, by the last AOF timestamp)"},
@@ -82,8 +86,13 @@ func TestForAServer(t *testing.T) {
 	expectRule(t, run(t, fixture.Path("redis-7.2/r.rdb"), on("redis-7.0")), Failed, "cannot load a file with the header REDIS0011")
 	expectRule(t, run(t, writeLog(t, "HSET h a 1", "HPEXPIREAT h 5 FIELDS 1 a"), on("redis-7.2")), Failed, "HPEXPIREAT")
 	expectRule(t, run(t, moduleDump(t), on("redis-8.8")), Passed, "given the modules ReJSON-RL")
-	export := run(t, "../jsonl/testdata/v1.jsonl", on("redis-8.8"))
-	if expectRule(t, export, Passed, "has to be converted"); !strings.Contains(codes(export, damage.SeverityWarning), CodeExport) {
+	path := fixture.Write(t, "export.jsonl", []byte(`{"format":"rdbkit","version":1}
+{"db":0,"key":"h","type":"hash","value":{"f":"v"},"field_deadlines":{"f":4000000000003}}
+{"end":true}
+`))
+	expectRule(t, run(t, path, on("redis-7.2")), Failed, `key "h": redis-7.2 cannot hold the deadlines of hash fields`)
+	export := run(t, path, on("redis-7.4"))
+	if expectRule(t, export, Passed, "converts with no loss"); !strings.Contains(codes(export, damage.SeverityWarning), CodeExport) {
 		t.Errorf("%+v", export.Findings)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/rdbkit/rdbkit/convert"
 	"github.com/rdbkit/rdbkit/internal/check"
 	"github.com/rdbkit/rdbkit/internal/checksums"
 	"github.com/rdbkit/rdbkit/internal/damage"
@@ -55,6 +56,9 @@ type job struct {
 	report *Report
 	tally  *tally // nil unless the dataset was rebuilt
 	sums   *checksums.Result
+
+	trial     *convert.Report // nil unless an export was converted
+	trialLoss error
 }
 
 // Path verifies one backup. A failure to read it is in the report too.
@@ -110,7 +114,7 @@ func (j *job) examine(ctx context.Context) error {
 	}
 	j.takeCheck()
 	j.takeRebuild(set, found, err)
-	return sumsErr
+	return cmp.Or(sumsErr, j.tryExport(unseen, set))
 }
 
 // withOwnFiles returns a set for the check, which notes in the files what it learns.
@@ -142,7 +146,7 @@ func (j *job) compareSums(ctx context.Context, set *input.Set) error {
 func (j *job) rebuild(ctx context.Context, set *input.Set) (*tally, error) {
 	read := j.options.Read
 	read.Salvage = false // set is the mended view already
-	found := newTally(j.now, j.options.Policy.ExpectKeys)
+	found := newTally(j.now, j.options.Policy.expectedNames())
 	found.wantDigest = j.options.Digest || j.options.Policy.ExpectDigest != ""
 	return found, found.read(ctx, set, read)
 }
