@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/agnivade/levenshtein"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 	"github.com/spf13/viper"
@@ -36,6 +37,7 @@ func (a *app) applyConfig(command *cobra.Command) error {
 	if err != nil {
 		return err
 	}
+	a.warnOfMisspeltVariables(command)
 	settings := viper.New()
 	settings.SetEnvPrefix(strings.TrimSuffix(environmentPrefix, "_"))
 	settings.SetEnvKeyReplacer(strings.NewReplacer("-", "_"))
@@ -60,6 +62,27 @@ func (a *app) applyConfig(command *cobra.Command) error {
 		}
 	}
 	return nil
+}
+
+// warnOfMisspeltVariables keeps a slip from switching a rule off unseen. It is no
+// error, since scripts and Kubernetes have variables of their own with our prefix.
+func (a *app) warnOfMisspeltVariables(command *cobra.Command) {
+	const slip = 2 // letters
+	everyFlag := settableFlags(command.Root())[""]
+	for _, entry := range os.Environ() {
+		variable, _, _ := strings.Cut(entry, "=")
+		rest, ours := strings.CutPrefix(variable, environmentPrefix)
+		name := strings.ReplaceAll(strings.ToLower(rest), "_", "-")
+		if _, known := everyFlag[name]; !ours || known && variable == environmentName(name) {
+			continue
+		}
+		for _, flag := range flagsOf(command) {
+			if levenshtein.ComputeDistance(name, flag.Name) <= min(slip, len(flag.Name)/4) {
+				a.term.Warn(fmt.Sprintf("%s is ignored; did you mean %s?", variable, environmentName(flag.Name)))
+				break
+			}
+		}
+	}
 }
 
 func configPath(command *cobra.Command) string {

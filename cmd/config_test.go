@@ -99,6 +99,17 @@ func TestConfigNeverConsents(t *testing.T) {
 	}
 }
 
+func TestConfigWarnsOfMisspeltVariables(t *testing.T) {
+	t.Setenv("RDBKIT_PORT", "1") // not near enough to --for
+	if got := configured(t, "", "verify"); got != "" {
+		t.Error(got)
+	}
+	t.Setenv("RDBKIT_MIN_KEY", "1")
+	if got := configured(t, "", "verify"); !strings.Contains(got, "RDBKIT_MIN_KEY is ignored; did you mean RDBKIT_MIN_KEYS?") {
+		t.Error(got)
+	}
+}
+
 var badConfigs = map[string]string{
 	"min-key: 1":                          `line 1: unknown setting "min-key"; did you mean "min-keys"?`,
 	"\nverfy:\n  strict: true":            `line 2: unknown setting "verfy"; did you mean "verify"?`,
