@@ -120,6 +120,15 @@ func TestServersRestoreWithAOFOn(t *testing.T) {
 	servertest.Same(t, want.State(), got.State(), 0)
 }
 
+func TestServersRestoreOnANewMachine(t *testing.T) {
+	h := newHost(t)
+	h.write("var/backups/redis/dump.rdb", fixture.Read(t, "redis-7.4/types.rdb"))
+	h.run(block(t, "Restore an RDB on a server with AOF on", "sh"), 0)
+	want := servertest.Load(t, servertest.Redis74, fixture.Path("redis-7.4/types.rdb"), servertest.Options{})
+	got := servertest.Start(t, servertest.Redis74, servertest.Options{Dir: h.path("var/lib/redis"), AOF: true})
+	servertest.Same(t, want.State(), got.State(), 0)
+}
+
 func TestServersMoveToValkeyAndBack(t *testing.T) {
 	h := newHost(t)
 	redis := h.production(false)
