@@ -97,6 +97,9 @@ func (a *app) verify(command *cobra.Command, paths []string, f *verifyFlags) err
 	if err := checkVerifyUsage(command.Flags(), paths, f.options.Policy); err != nil {
 		return err
 	}
+	if f.output == "" {
+		return usagef("-o needs the name of a file, or - for standard output")
+	}
 	if !command.Flags().Changed("format") {
 		f.format = reportFormatOfName(f.output)
 	}

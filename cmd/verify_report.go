@@ -2,6 +2,7 @@ package cmd
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,7 +34,7 @@ func reportFormatOfName(path string) string {
 	return formatText
 }
 
-func (f *verifyFlags) toFile() bool { return f.output != "-" }
+func (f *verifyFlags) toFile() bool { return f.output != "-" && f.output != "/dev/stdout" }
 
 // deliver prints the reports. If they go to a file, the log of the job still gets them as text.
 func (a *app) deliver(ctx context.Context, reports []*verify.Report, f *verifyFlags) error {
@@ -43,7 +44,25 @@ func (a *app) deliver(ctx context.Context, reports []*verify.Report, f *verifyFl
 	if !a.term.Quiet || slices.ContainsFunc(reports, func(r *verify.Report) bool { return r.Status != damage.StatusOK }) {
 		a.term.Verify(reports)
 	}
-	return saveReports(ctx, reports, f)
+	if info, err := os.Stat(f.output); err == nil && info.Mode()&(fs.ModeNamedPipe|fs.ModeCharDevice) != 0 {
+		return streamReports(reports, f)
+	}
+	// The verdicts are in, so a signal must not leave the earlier ones standing.
+	return saveReports(context.WithoutCancel(ctx), reports, f)
+}
+
+// streamReports writes to a device or a FIFO, which cannot be replaced.
+func streamReports(reports []*verify.Report, f *verifyFlags) error {
+	out, err := os.OpenFile(f.output, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	return cmp.Or(copyReports(out, reports, f.format), out.Close())
+}
+
+func copyReports(dst io.Writer, reports []*verify.Report, format string) error {
+	file := render.New(nil, dst, io.Discard)
+	return cmp.Or(writeReports(file, reports, format), file.Flush())
 }
 
 func writeReports(term *render.Terminal, reports []*verify.Report, format string) error {
@@ -83,11 +102,7 @@ func saveReports(ctx context.Context, reports []*verify.Report, f *verifyFlags) 
 	case err != nil && !errors.Is(err, fs.ErrNotExist):
 		return err
 	}
-	file := render.New(nil, out, io.Discard)
-	if err := writeReports(file, reports, f.format); err != nil {
-		return err
-	}
-	if err := file.Flush(); err != nil {
+	if err := copyReports(out, reports, f.format); err != nil {
 		return err
 	}
 	return out.Commit()
