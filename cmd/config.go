@@ -76,6 +76,7 @@ func (a *app) warnOfMisspeltVariables(command *cobra.Command) {
 		if _, known := everyFlag[name]; !ours || known && variable == environmentName(name) {
 			continue
 		}
+		name = strings.TrimPrefix(name, command.Name()+"-") // the environment has no sections
 		for _, flag := range flagsOf(command) {
 			if levenshtein.ComputeDistance(name, flag.Name) <= min(slip, len(flag.Name)/4) {
 				a.term.Warn(fmt.Sprintf("%s is ignored; did you mean %s?", variable, environmentName(flag.Name)))

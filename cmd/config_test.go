@@ -104,9 +104,11 @@ func TestConfigWarnsOfMisspeltVariables(t *testing.T) {
 	if got := configured(t, "", "verify"); got != "" {
 		t.Error(got)
 	}
-	t.Setenv("RDBKIT_MIN_KEY", "1")
-	if got := configured(t, "", "verify"); !strings.Contains(got, "RDBKIT_MIN_KEY is ignored; did you mean RDBKIT_MIN_KEYS?") {
-		t.Error(got)
+	for _, variable := range []string{"RDBKIT_MIN_KEY", "RDBKIT_MINKEYS", "RDBKIT_VERIFY_MIN_KEYS"} {
+		t.Setenv(variable, "1")
+		if got := configured(t, "", "verify"); !strings.Contains(got, variable+" is ignored; did you mean RDBKIT_MIN_KEYS?") {
+			t.Error(got)
+		}
 	}
 }
 
