@@ -121,6 +121,11 @@ func logShapes(t *testing.T) []shape {
 		},
 		{name: "the same, closed by a later transaction", damaged: log(restarted, aof("MULTI", "SET f 6", "EXEC")), sound: true, finding: `"warning"`},
 		{
+			name: "MULTI and DISCARD, later writes behind them", damaged: log(a, aof("MULTI", "SET d 4", "DISCARD", "SET e 5")),
+			salvaged: log(a, aof("SET e 5")), truncated: log(a),
+		},
+		{name: "MULTI and DISCARD at the end", damaged: log(a, aof("MULTI", "SET d 4", "DISCARD")), repaired: log(a)},
+		{
 			name: "junk early", damaged: log(overwritten(a, 4, []byte("q"))), finding: "not a torn tail",
 			salvaged: log(a[23:]), truncated: log(), says: []string{"database 0 is assumed for the next 3 commands"},
 		},

@@ -25,6 +25,8 @@ func question(file string, l *log) string {
 		return fmt.Sprintf("%s breaks off at offset %d, and later files hold sound commands", file, l.Cut.Offset)
 	case first.Reasons&salvage.Restart != 0:
 		return fmt.Sprintf("%s: the MULTI at offset %d has no EXEC, and a SELECT after it may mark a restart, with sound writes behind it", file, first.Offset)
+	case first.Reasons&salvage.Discard != 0:
+		return fmt.Sprintf("%s: the MULTI at offset %d ends in a DISCARD, and a server drops the sound writes behind that too", file, first.Offset)
 	case l.Beyond.Commands > 0:
 		return fmt.Sprintf("%s is damaged at offset %d, with %s behind the damage", file, l.Cut.Offset, count(l.Beyond.Commands, "sound command"))
 	}

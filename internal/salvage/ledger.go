@@ -27,6 +27,7 @@ const (
 	InsideValue                       // whole commands that end in the rest of a value
 	FalseEnd                          // a command whose end the bytes after it contradict
 	DoubtfulFlush                     // a FLUSHALL or the like that is too near a hole to trust
+	Discard                           // a DISCARD ends the transaction, and the writes after it are kept
 )
 
 // A Loss is a range of the file that salvage leaves out.

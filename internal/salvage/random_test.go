@@ -81,7 +81,7 @@ func TestRandomDamage(t *testing.T) {
 // Pieces in any order reach states of the scan that random bytes never do.
 func TestRandomPieces(t *testing.T) {
 	pieces := [][]byte{
-		aof("MULTI"), aof("EXEC"), aof("SELECT 0"), aof("SELECT 1"), aof("SET a 1"), aof("SET b 2"), aof("FLUSHALL"), aof("#TS:1"),
+		aof("MULTI"), aof("EXEC"), aof("DISCARD"), aof("SELECT 0"), aof("SELECT 1"), aof("SET a 1"), aof("SET b 2"), aof("FLUSHALL"), aof("#TS:1"),
 		zeros(20), crlf, []byte("x"), []byte("x\r\n"), []byte("$27\r\n"), []byte("$25\r\n"), []byte("*2\r\n$3\r\nDEL\r\n"), []byte("*1\n$4\nEXEC\r\n"),
 	}
 	for seed := range harm.Rounds(2000) {

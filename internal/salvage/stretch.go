@@ -15,9 +15,10 @@ import (
 const doubtfulCommands = 8
 
 var (
-	selectCommand = command.Named("select")
-	multiCommand  = command.Named("multi")
-	execCommand   = command.Named("exec")
+	selectCommand  = command.Named("select")
+	multiCommand   = command.Named("multi")
+	execCommand    = command.Named("exec")
+	discardCommand = command.Named("discard")
 )
 
 type scanner struct {
@@ -181,6 +182,8 @@ func (s *scanner) count(args [][]byte, db int) {
 		s.begin()
 	case execCommand:
 		s.commit()
+	case discardCommand:
+		s.discarded()
 	}
 }
 

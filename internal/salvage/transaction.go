@@ -24,6 +24,7 @@ type multi struct {
 	at      Place
 	restart *Place // before the SELECT that may mark this
 	certain bool   // it selects the current database, as no running server does
+	discard *Place // after a DISCARD, which no server logs or heeds
 }
 
 func (t *transactions) open() bool { return len(t.multis) > 0 }
@@ -62,6 +63,12 @@ func (s *scanner) selected() {
 	own := !redundant && s.previous.Commands == m.at.Commands+1
 	if !own && !m.certain && (redundant || m.restart == nil) {
 		m.restart, m.certain = new(s.previous), redundant && s.previous.Commands > m.at.Commands+1
+	}
+}
+
+func (s *scanner) discarded() {
+	if t := &s.tx; t.open() && t.multis[len(t.multis)-1].discard == nil {
+		t.multis[len(t.multis)-1].discard = new(s.here)
 	}
 }
 
@@ -117,6 +124,11 @@ func (s *scanner) abandon(end Place, last bool) (begin Place, broken bool) {
 		to, followed := end, i+1 < len(t.multis)
 		if followed {
 			to = t.multis[i+1].at
+		}
+		if m.discard != nil && !t.condemned {
+			s.drop(m.at, *m.discard, Transaction|Discard)
+			broken = false
+			continue
 		}
 		// Before a hole, a change of database is no sign: the hole may have the EXEC.
 		restarted := m.restart != nil && (last || followed || m.certain) &&
