@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"syscall"
 
 	"github.com/rdbkit/rdbkit/internal/atomicfile"
 	"github.com/rdbkit/rdbkit/internal/input"
@@ -146,7 +147,7 @@ func (j *mending) applyInPlace(ctx context.Context, plan *Plan) (err error) {
 	var changes []undo.Change
 	for _, t := range j.targets {
 		if err := t.stage(ctx, like); err != nil {
-			return err
+			return explainFull(err)
 		}
 		changes = append(changes, t.Change)
 	}
@@ -156,9 +157,20 @@ func (j *mending) applyInPlace(ctx context.Context, plan *Plan) (err error) {
 		}
 	}
 	err = j.commit(ctx)
-	if err != nil && plan.Undo != "" && !errors.Is(err, journal.ErrUnfinished) && j.untouched(context.WithoutCancel(ctx)) {
-		undo.Discard(ctx, plan.Undo)
-		plan.Undo = ""
+	if err != nil && !errors.Is(err, journal.ErrUnfinished) && j.untouched(context.WithoutCancel(ctx)) {
+		if plan.Undo != "" {
+			undo.Discard(ctx, plan.Undo)
+			plan.Undo = ""
+		}
+		return explainFull(err)
+	}
+	return err
+}
+
+// explainFull adds the way out to an error that left the files as they were.
+func explainFull(err error) error {
+	if errors.Is(err, syscall.ENOSPC) {
+		return fmt.Errorf("%w; nothing was changed: make room, or write the result to another disk with -o", err)
 	}
 	return err
 }

@@ -1,6 +1,7 @@
 package repair
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -114,28 +115,28 @@ func (j *mending) prepare(ctx context.Context, plan *Plan) (err error) {
 	plan.Totals = j.work.Totals
 	plan.Changes, plan.Warnings = append(plan.Changes, j.work.Changes...), append(plan.Warnings, j.work.Warnings...)
 	j.warnOfLonePart(plan)
-	if err := j.checkResult(ctx, plan); err != nil {
-		return err
-	}
 	switch limit := j.options.MaxLoss; {
-	case len(plan.Changes) == 0 && plan.DamageLeft:
-		plan.Status, plan.Reason = Impossible, "repair does not mend this by itself"
 	case len(plan.Changes) == 0 && j.options.Output == "":
 	case limit != nil && plan.BytesLost > *limit:
 		plan.Status = OverLimit
 		plan.Reason = fmt.Sprintf("the repair would remove %d bytes, and the limit is %d", plan.BytesLost, *limit)
-	case j.options.Output != "":
+	default:
 		plan.Status = Planned
-	case j.options.DryRun:
-		plan.Status = Planned
+	}
+	if plan.Status != Planned || j.options.Output != "" {
+		return j.checkResult(ctx, plan)
+	}
+	if j.options.DryRun {
 		if err := inuse.Check(j.set.Paths()); err != nil {
 			plan.Warnings = append(plan.Warnings, err.Error())
 		}
-	default:
-		plan.Status = Planned
-		return j.claim(ctx)
+		return j.checkResult(ctx, plan)
 	}
-	return nil
+	// Each of the two reads the whole input.
+	claimed := make(chan error)
+	go func() { claimed <- j.claim(ctx) }()
+	err = j.checkResult(ctx, plan)
+	return cmp.Or(<-claimed, err)
 }
 
 // warnOfLonePart warns where a file is repaired apart from those that are loaded after it.
@@ -187,6 +188,9 @@ func (j *mending) checkResult(ctx context.Context, plan *Plan) error {
 	report := check.Set(ctx, plan.Path, result, check.Options{AllowCommands: j.options.AllowCommands})
 	if err := plan.take(ctx, report); err != nil {
 		return err
+	}
+	if len(plan.Changes) == 0 && plan.DamageLeft {
+		plan.Status, plan.Reason = Impossible, "repair does not mend this by itself"
 	}
 	for _, file := range report.Files {
 		if file.Fault != nil && len(plan.Changes) > 0 {

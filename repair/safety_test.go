@@ -39,11 +39,15 @@ func TestEveryStepMayFail(t *testing.T) {
 			t.Parallel()
 			disktest.Each(t, func(ctx context.Context, t *testing.T, fault *disktest.Fault) {
 				dir := c.before.write(t)
-				if _, err := run(ctx, dir, c.options); (err != nil) != (fault.Hit() != "") {
+				_, err := run(ctx, dir, c.options)
+				if (err != nil) != (fault.Hit() != "") {
 					t.Errorf("the error is %v", err)
 				}
+				if err != nil && strings.Contains(err.Error(), "nothing was changed") {
+					wantOldOrNew(t, dir, c.before, c.before, fault.Kill)
+				}
 				wantOldOrNew(t, dir, c.before, after, fault.Kill)
-				_, err := run(t.Context(), dir, c.options)
+				_, err = run(t.Context(), dir, c.options)
 				must(t, err)
 				wantFiles(t, dir, after)
 				must(t, undo(t.Context(), dir))
