@@ -58,7 +58,7 @@ func (p *Planner) examine(file *input.File, strict bool) (*part, error) {
 	t := &part{file: file, original: content, content: content, rescues: map[bool]rescue{}}
 	var end int64
 	if file.Kind == input.KindRDB {
-		if end, err = p.examineImage(t); err != nil {
+		if end, err = p.examineImage(t, strict); err != nil {
 			return nil, err
 		}
 	}
@@ -72,7 +72,7 @@ func (p *Planner) examine(file *input.File, strict bool) (*part, error) {
 }
 
 // examineImage reads the dump that the file begins with, and returns its end.
-func (p *Planner) examineImage(t *part) (int64, error) {
+func (p *Planner) examineImage(t *part, salvaging bool) (int64, error) {
 	const firstWithChecksum = 5
 	end, header, err := p.readImage(t)
 	fault := damage.As(err)
@@ -80,7 +80,7 @@ func (p *Planner) examineImage(t *part) (int64, error) {
 		return 0, err
 	}
 	if fault != nil || header.Version < firstWithChecksum && end < t.content.Size() {
-		c, err := correct.Find(p.ctx, t.content, t.content.Size(), correct.Options{Name: t.file.Name, Fault: fault})
+		c, err := p.findCorrection(t, fault, salvaging && fault != nil && fault.Cause != damage.Unsupported)
 		if err != nil {
 			return 0, err
 		}

@@ -2,10 +2,12 @@ package mend
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 
 	"github.com/rdbkit/rdbkit/internal/correct"
+	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/input"
 	"github.com/rdbkit/rdbkit/internal/patch"
 	"github.com/rdbkit/rdbkit/internal/rdbsalvage"
@@ -25,7 +27,7 @@ func (m *mending) mendImage(f *File, t *part, edits *patch.List) (*log, error) {
 	f.totals.KeysKept = 0
 	result, err := m.salvageImage(t, m.choice == Truncate)
 	if errors.Is(err, rdbsalvage.ErrNothing) {
-		return m.withoutImage(f, t)
+		return m.withoutImage(f, t, err)
 	} else if err != nil {
 		return nil, err
 	}
@@ -63,21 +65,46 @@ type rescue struct {
 	err    error
 }
 
-func (p *Planner) salvageImage(t *part, truncate bool) (*rdbsalvage.Result, error) {
-	r, done := t.rescues[truncate]
-	if !done {
-		options := rdbsalvage.Options{Name: t.file.Name, Preamble: t.file.AOFRules, Truncate: truncate}
-		if r.result, r.err = rdbsalvage.Salvage(p.ctx, t.content, t.content.Size(), options); r.err == nil {
-			p.own(r.result.Edits)
-		}
-		t.rescues[truncate] = r
+func rescueImage(ctx context.Context, t *part, truncate bool) (r rescue) {
+	options := rdbsalvage.Options{Name: t.file.Name, Preamble: t.file.AOFRules, Truncate: truncate}
+	r.result, r.err = rdbsalvage.Salvage(ctx, t.content, t.content.Size(), options)
+	return r
+}
+
+func (p *Planner) keepRescue(t *part, truncate bool, r rescue) {
+	if t.rescues[truncate] = r; r.err == nil {
+		p.own(r.result.Edits)
 	}
-	return r.result, r.err
+}
+
+func (p *Planner) salvageImage(t *part, truncate bool) (*rdbsalvage.Result, error) {
+	if _, done := t.rescues[truncate]; !done {
+		p.keepRescue(t, truncate, rescueImage(p.ctx, t, truncate))
+	}
+	return t.rescues[truncate].result, t.rescues[truncate].err
+}
+
+// findCorrection can start the salvage meanwhile, which is needed if there is none.
+func (p *Planner) findCorrection(t *part, fault *damage.Error, salvaging bool) (*correct.Correction, error) {
+	ctx, cancel := context.WithCancel(p.ctx)
+	defer cancel()
+	rescued := make(chan rescue, 1)
+	if salvaging {
+		go func() { rescued <- rescueImage(ctx, t, false) }()
+	}
+	c, err := correct.Find(ctx, t.content, t.content.Size(), correct.Options{Name: t.file.Name, Fault: fault})
+	if c != nil || err != nil {
+		cancel()
+	}
+	if salvaging {
+		p.keepRescue(t, false, <-rescued) // nothing asks for one that was cancelled
+	}
+	return c, err
 }
 
 // withoutImage returns the commands of a file whose dump has nothing to save, or
 // that only seemed to begin with one.
-func (m *mending) withoutImage(f *File, t *part) (*log, error) {
+func (m *mending) withoutImage(f *File, t *part, nothing error) (*log, error) {
 	if f.AOFRules {
 		l, err := m.scan(t, 0, true)
 		if err != nil || l.Kept > 0 && m.choice != Truncate || f.Role == input.RoleIncr {
@@ -90,7 +117,7 @@ func (m *mending) withoutImage(f *File, t *part) (*log, error) {
 	case m.choice == Truncate:
 		m.Obstacle = t.fault.Error() + "; no key precedes the damage, so truncation would keep nothing"
 	default:
-		m.Obstacle = t.fault.Error() + "; no key can be read, so there is nothing to save" + restoreAdvice
+		m.Obstacle = t.fault.Error() + "; " + nothing.Error() + restoreAdvice
 	}
 	return nil, nil
 }

@@ -22,7 +22,7 @@ import (
 )
 
 // ErrNothing says that no key and no function is left.
-var ErrNothing = errors.New("no whole key is left to save")
+var ErrNothing = errors.New("no whole key is left, so there is nothing to save")
 
 // Options describe the file and the job.
 type Options struct {
