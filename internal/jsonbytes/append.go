@@ -1,6 +1,7 @@
 package jsonbytes
 
 import (
+	"bytes"
 	"encoding/base64"
 	"encoding/binary"
 	"slices"
@@ -79,7 +80,29 @@ var spellings = func() (table [256]uint64) {
 	return table
 }()
 
+// steers reports whether a character beyond ASCII can steer a terminal, reorder
+// the text around it or pass for a line end. In UTF-8 each begins with c2 or e2.
+func steers(r rune) bool {
+	return 0x80 <= r && r <= 0x9f || 0x2028 <= r && r <= 0x202e || 0x2066 <= r && r <= 0x2069
+}
+
 func appendEscaped(dst, text []byte) []byte {
+	if bytes.IndexByte(text, 0xc2) < 0 && bytes.IndexByte(text, 0xe2) < 0 {
+		return appendSpelled(dst, text)
+	}
+	done := 0
+	for i := range text {
+		if text[i]|0x20 != 0xe2 {
+			continue
+		}
+		if r, size := utf8.DecodeRune(text[i:]); steers(r) {
+			dst, done = appendUnit(appendSpelled(dst, text[done:i]), r), i+size
+		}
+	}
+	return appendSpelled(dst, text[done:])
+}
+
+func appendSpelled(dst, text []byte) []byte {
 	const room = 64 // for eight bytes of six characters each, and what the last store overruns
 	for ; len(text) >= 8; text = text[8:] {
 		dst = slices.Grow(dst, room)
@@ -102,14 +125,18 @@ func appendEscaped(dst, text []byte) []byte {
 }
 
 func appendSpelling(dst []byte, c byte) []byte {
-	const hex = "0123456789abcdef"
 	if short := strings.IndexByte("\"\\\n\r\t", c); short >= 0 {
 		return append(dst, '\\', `"\nrt`[short])
 	}
 	if isPlainByte(c) || c >= utf8.RuneSelf {
 		return append(dst, c)
 	}
-	return append(dst, '\\', 'u', '0', '0', hex[c>>4], hex[c&15])
+	return appendUnit(dst, rune(c))
+}
+
+func appendUnit(dst []byte, r rune) []byte {
+	const hex = "0123456789abcdef"
+	return append(dst, '\\', 'u', hex[r>>12], hex[r>>8&15], hex[r>>4&15], hex[r&15])
 }
 
 // base64Pairs holds the two characters for each 12 bits, the first in the low byte.

@@ -34,3 +34,10 @@ func TestAppendKeepsTextReadable(t *testing.T) {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }
+
+func TestAppendEscapesWhatSteersATerminal(t *testing.T) {
+	got := Append(nil, []byte("£\u009b2J€\u202e\u2028\u2069\n"))
+	if want := `"£\u009b2J€\u202e\u2028\u2069\n"`; string(got) != want {
+		t.Errorf("got %q, want %s", got, want)
+	}
+}
