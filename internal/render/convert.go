@@ -35,13 +35,18 @@ func Conversion(t *Terminal, output string, report *convert.Report, refusal erro
 		return err
 	}
 	t.Error(refusal.Error() + "; nothing was written")
-	if errors.Is(refusal, convert.ErrConflict) {
+	switch {
+	case errors.Is(refusal, convert.ErrConflict):
 		t.Hint("choose which input wins with --on-conflict first or --on-conflict last")
-	} else {
+	case report.Format != convert.RDB && report.Format != convert.JSONL && slices.ContainsFunc(report.Losses, isModuleAux):
+		t.Hint("keep modules' own data with --rdb-preamble, leave it out with --strip module-aux, or add --allow-loss")
+	default:
 		t.Hint("name a server that holds it with --for, leave it out with --strip or a filter, or add --allow-loss")
 	}
 	return err
 }
+
+func isModuleAux(item convert.Item) bool { return item.Kind == "module_data" && item.Key == nil }
 
 // isRemark reports whether a finding is about the output, and not about a place in an input.
 func isRemark(finding damage.Finding) bool { return finding.File == "" }
