@@ -6,6 +6,8 @@ import (
 	"io"
 	"strconv"
 	"strings"
+
+	"github.com/rdbkit/rdbkit/internal/respcode"
 )
 
 const writeBuffer = 256 << 10
@@ -29,9 +31,9 @@ func (w *Writer) WriteCommand(args ...[]byte) error {
 	}
 	// Small pieces are gathered in the buffer's free space and handed over at once.
 	const framing = 32 // more than a header and the CR LF after its payload
-	gathered := appendHeader(w.out.AvailableBuffer(), '*', len(args))
+	gathered := respcode.AppendHeader(w.out.AvailableBuffer(), '*', len(args))
 	for _, arg := range args {
-		gathered = appendHeader(gathered, '$', len(arg))
+		gathered = respcode.AppendHeader(gathered, '$', len(arg))
 		if len(arg)+framing <= cap(gathered)-len(gathered) {
 			gathered = append(gathered, arg...)
 		} else {
@@ -73,14 +75,4 @@ func (w *Writer) write(pieces ...[]byte) error {
 		}
 	}
 	return nil
-}
-
-func appendHeader(dst []byte, prefix byte, number int) []byte {
-	switch {
-	case number < 10:
-		return append(dst, prefix, '0'+byte(number), '\r', '\n')
-	case number < 100:
-		return append(dst, prefix, '0'+byte(number/10), '0'+byte(number%10), '\r', '\n')
-	}
-	return append(strconv.AppendInt(append(dst, prefix), int64(number), 10), '\r', '\n')
 }

@@ -2,8 +2,8 @@ package jsonl
 
 import (
 	"math"
-	"strconv"
 
+	"github.com/rdbkit/rdbkit/internal/decimal"
 	"github.com/rdbkit/rdbkit/internal/jsonbytes"
 	"github.com/rdbkit/rdbkit/internal/scoretext"
 	"github.com/rdbkit/rdbkit/rdbfile"
@@ -14,16 +14,16 @@ const largestExact = 1<<53 - 1
 
 func appendInt(dst []byte, n int64) []byte {
 	if n < -largestExact || n > largestExact {
-		return append(strconv.AppendInt(append(dst, '"'), n, 10), '"')
+		return append(decimal.Append(append(dst, '"'), n), '"')
 	}
-	return strconv.AppendInt(dst, n, 10)
+	return decimal.Append(dst, n)
 }
 
 func appendUint(dst []byte, n uint64) []byte {
 	if n > largestExact {
-		return append(strconv.AppendUint(append(dst, '"'), n, 10), '"')
+		return append(decimal.AppendUint(append(dst, '"'), n), '"')
 	}
-	return strconv.AppendUint(dst, n, 10)
+	return decimal.AppendUint(dst, n)
 }
 
 func appendScore(dst []byte, score float64) []byte {
@@ -37,8 +37,8 @@ func appendScore(dst []byte, score float64) []byte {
 }
 
 func appendID(dst []byte, id rdbfile.StreamID) []byte {
-	dst = strconv.AppendUint(append(dst, '"'), id.Millis, 10)
-	return append(strconv.AppendUint(append(dst, '-'), id.Seq, 10), '"')
+	dst = decimal.AppendUint(append(dst, '"'), id.Millis)
+	return append(decimal.AppendUint(append(dst, '-'), id.Seq), '"')
 }
 
 // appendComma writes the comma before item i of an array.

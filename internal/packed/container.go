@@ -6,7 +6,8 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
-	"strconv"
+
+	"github.com/rdbkit/rdbkit/internal/decimal"
 )
 
 // A Container is a decoded container. It is reusable, and lends from the bytes
@@ -58,7 +59,7 @@ func (c *Container) Text(i int, digits *[]byte) []byte {
 		return c.bytes(e)
 	}
 	start := len(*digits)
-	*digits = strconv.AppendInt(*digits, e.value, 10)
+	*digits = decimal.Append(*digits, e.value)
 	return (*digits)[start:len(*digits):len(*digits)]
 }
 

@@ -17,21 +17,21 @@ var addCommands = [...]string{
 func (w *Writer) addItem(element *rdbfile.Element) {
 	switch w.record.Type {
 	case rdbfile.TypeList:
-		w.item().copy(element.Value)
+		w.item().part(element.Value)
 	case rdbfile.TypeSet:
-		w.item().copy(element.Name)
+		w.item().part(element.Name)
 	case rdbfile.TypeHash:
-		w.item().copy(element.Name).copy(element.Value)
+		w.item().part(element.Name).part(element.Value)
 	case rdbfile.TypeZSet:
 		if !w.holdsBack(element) {
-			w.item().score(element.Score).copy(element.Name)
+			w.item().score(element.Score).part(element.Name)
 		}
 	default:
 		if element.Kind == rdbfile.ElemArrayCursor {
 			w.cursor = element.Number + 1
 			return
 		}
-		w.item().uint(element.Number).copy(element.Value)
+		w.item().uint(element.Number).part(element.Value)
 	}
 	if element.HasDeadline {
 		w.deadlines.add(element.Name, element.Deadline)
@@ -71,7 +71,7 @@ func (w *Writer) sendItems() {
 func (w *Writer) endItems() {
 	w.sendItems()
 	for _, member := range w.minusZeros {
-		w.item().words("-0").lend(member)
+		w.item().words("-0").arg(member)
 	}
 	w.send()
 	w.minusZeros = w.minusZeros[:0]
@@ -102,9 +102,11 @@ func (w *Writer) sendMemberDeadlines() {
 				run++
 			}
 			w.onKey("HPEXPIREAT").int(d.times[i]).words("FIELDS").int(int64(run))
-			w.args = append(w.args, d.names[i:i+run]...)
+			for _, name := range d.names[i : i+run] {
+				w.arg(name)
+			}
 		case w.can.memberDeadlines:
-			w.onKey("PEXPIREMEMBERAT").lend(d.names[i]).int(d.times[i])
+			w.onKey("PEXPIREMEMBERAT").arg(d.names[i]).int(d.times[i])
 		default:
 			w.fail(fmt.Errorf("key %s: %s has no command for the deadline of a member", damage.Quote(w.record.Key), w.target))
 		}

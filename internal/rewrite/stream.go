@@ -76,7 +76,9 @@ func (w *Writer) sendStreamByRestore() {
 func (w *Writer) sendEntries() {
 	w.fail(w.stream.eachEntry(func(id rdbfile.StreamID, fields [][]byte) {
 		w.onKey("XADD").id(id)
-		w.args = append(w.args, fields...)
+		for _, text := range fields {
+			w.arg(text)
+		}
 		w.send()
 	}))
 }
@@ -105,7 +107,7 @@ func (w *Writer) sendEntriesRead() {
 	w.sendCounters(added)
 	for _, group := range s.groups {
 		if group.EntriesRead >= 0 {
-			w.onKey("XGROUP", "SETID").lend(group.Name).id(group.LastID).words("ENTRIESREAD").int(group.EntriesRead).send()
+			w.onKey("XGROUP", "SETID").arg(group.Name).id(group.LastID).words("ENTRIESREAD").int(group.EntriesRead).send()
 		}
 	}
 	if added != s.info.EntriesAdded {
@@ -130,10 +132,10 @@ func (w *Writer) sendGroups() {
 }
 
 func (w *Writer) sendGroup(group *rdbfile.StreamGroup) {
-	w.onKey("XGROUP", "CREATE").lend(group.Name).id(group.LastID).send()
+	w.onKey("XGROUP", "CREATE").arg(group.Name).id(group.LastID).send()
 	for _, consumer := range group.Consumers {
 		if w.can.createConsumer {
-			w.onKey("XGROUP", "CREATECONSUMER").lend(group.Name).lend(consumer.Name).send()
+			w.onKey("XGROUP", "CREATECONSUMER").arg(group.Name).arg(consumer.Name).send()
 		}
 	}
 	for rest := group.Pending; len(rest) > 0; {
@@ -141,7 +143,7 @@ func (w *Writer) sendGroup(group *rdbfile.StreamGroup) {
 		if rest = rest[len(run):]; run[0].Consumer < 0 {
 			continue
 		}
-		w.onKey("XCLAIM").lend(group.Name).lend(group.Consumers[run[0].Consumer].Name).words("0")
+		w.onKey("XCLAIM").arg(group.Name).arg(group.Consumers[run[0].Consumer].Name).words("0")
 		for _, pending := range run {
 			w.id(pending.ID)
 		}
@@ -149,7 +151,7 @@ func (w *Writer) sendGroup(group *rdbfile.StreamGroup) {
 	}
 	for _, id := range group.Released {
 		i, _ := slices.BinarySearchFunc(group.Pending, id, func(p rdbfile.PendingEntry, id rdbfile.StreamID) int { return p.ID.Compare(id) })
-		w.onKey("XNACK").lend(group.Name).words("FAIL", "IDS", "1").id(id)
+		w.onKey("XNACK").arg(group.Name).words("FAIL", "IDS", "1").id(id)
 		w.words("RETRYCOUNT").uint(group.Pending[i].DeliveryCount).words("FORCE").send()
 	}
 }
@@ -176,7 +178,7 @@ func (w *Writer) sendIdempotency() {
 	}
 	for _, producer := range block.Producers {
 		for _, id := range producer.IDs {
-			w.onKey("XIDMPRECORD").lend(producer.Name).lend(id.Name).id(id.Entry).send()
+			w.onKey("XIDMPRECORD").arg(producer.Name).arg(id.Name).id(id.Entry).send()
 		}
 	}
 }

@@ -5,11 +5,9 @@ package rewrite
 
 import (
 	"bytes"
-	"cmp"
 	"fmt"
 	"io"
 
-	"github.com/rdbkit/rdbkit/aoffile"
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/server"
 	"github.com/rdbkit/rdbkit/rdbfile"
@@ -49,7 +47,7 @@ func NewWriter(dst io.Writer, target server.Server) *Writer {
 	release := server.Lookup(target)
 	since62 := release.RDBVersion >= 10 || server.Is(target, server.Redis, 6, 2) || server.Is(target, server.KeyDB, 6, 2)
 	return &Writer{
-		batch: batch{out: aoffile.NewWriter(dst)}, target: target, db: -1,
+		batch: batch{dst: dst}, target: target, db: -1,
 		can: abilities{
 			hsetMany:          release.RDBVersion >= 8,
 			setDeadline:       since62,
@@ -69,7 +67,7 @@ func (w *Writer) WriteRecord(record *rdbfile.Record) error {
 	case rdbfile.KindKey:
 		w.beginKey(record)
 	case rdbfile.KindFunction:
-		w.words("FUNCTION", "LOAD").lend(record.Value).send()
+		w.words("FUNCTION", "LOAD").arg(record.Value).send()
 	case rdbfile.KindMemberDeadline:
 		w.deadlines.add(record.Value, record.Deadline)
 		w.sendMemberDeadlines()
@@ -96,7 +94,7 @@ func (w *Writer) beginKey(record *rdbfile.Record) {
 }
 
 // onKey begins a command on the current key.
-func (w *Writer) onKey(words ...string) *batch { return w.words(words...).lend(w.record.Key) }
+func (w *Writer) onKey(words ...string) *batch { return w.words(words...).arg(w.record.Key) }
 
 // WriteElement adds an element to the current record.
 func (w *Writer) WriteElement(element *rdbfile.Element) error {
@@ -116,13 +114,10 @@ func (w *Writer) WriteElement(element *rdbfile.Element) error {
 	return w.err
 }
 
-// The words of the commonest command are spared the copy.
-var wordSET, wordPXAT = []byte("SET"), []byte("PXAT")
-
 func (w *Writer) sendString(value []byte) {
-	w.args = append(w.args, wordSET, w.record.Key, value)
+	w.onKey("SET").arg(value)
 	if w.record.HasDeadline && w.can.setDeadline {
-		w.lend(wordPXAT).int(w.record.Deadline)
+		w.words("PXAT").int(w.record.Deadline)
 		w.record.HasDeadline = false
 	}
 	w.send()
@@ -155,7 +150,7 @@ func (w *Writer) beginRestore(record *rdbfile.Record) {
 func (w *Writer) endRestore() {
 	w.fail(w.dump.Close())
 	w.dump = nil
-	w.onKey("RESTORE").words("0").lend(w.payload.Bytes()).send()
+	w.onKey("RESTORE").words("0").arg(w.payload.Bytes()).send()
 }
 
 // Close ends the last record, flushes, and removes any temporary file. It does
@@ -163,5 +158,6 @@ func (w *Writer) endRestore() {
 func (w *Writer) Close() error {
 	w.endKey()
 	w.stream.close()
-	return cmp.Or(w.err, w.out.Flush())
+	w.flush()
+	return w.err
 }

@@ -7,6 +7,7 @@ import (
 	"math"
 	"strconv"
 
+	"github.com/rdbkit/rdbkit/internal/decimal"
 	"github.com/rdbkit/rdbkit/internal/server"
 )
 
@@ -59,7 +60,7 @@ func Append(dst []byte, score float64) []byte {
 		return append(dst, word...)
 	}
 	if whole, ok := asInteger(score); ok {
-		return strconv.AppendInt(dst, whole, 10)
+		return decimal.Append(dst, whole)
 	}
 	if size := math.Abs(score); size >= 1e-5 && size < 1e17 {
 		return strconv.AppendFloat(dst, score, 'f', -1, 64)
@@ -73,7 +74,7 @@ func AppendArray(dst []byte, value float64) []byte {
 	value = math.Float64frombits(math.Float64bits(value) &^ 3)
 	start := len(dst)
 	if whole, ok := asInteger(value); ok && whole != 0 {
-		dst = strconv.AppendInt(dst, whole, 10)
+		dst = decimal.Append(dst, whole)
 	} else {
 		dst = Dialect{grisu: true}.AppendDigest(dst, value)
 	}
