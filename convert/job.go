@@ -45,7 +45,7 @@ func newJob(ctx context.Context, paths []string, options Options, twice bool) (*
 	j := &job{options: options}
 	ctx, j.stopReading = context.WithCancel(ctx)
 	for _, path := range paths {
-		set, err := input.Resolve(ctx, path, input.Options{Stdin: options.Stdin, Twice: twice})
+		set, err := input.Resolve(ctx, path, input.Options{Stdin: options.Stdin, Twice: twice, HoldSmallDump: true})
 		if err != nil {
 			j.close()
 			return nil, &InputError{path, err}

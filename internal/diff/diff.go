@@ -112,7 +112,7 @@ func Compare(ctx context.Context, a, b string, options Options) (*Result, error)
 }
 
 func (s *side) resolve(ctx context.Context, options dataset.Options) (func(), error) {
-	set, err := input.Resolve(ctx, s.path, input.Options{Stdin: options.Stdin, Twice: true})
+	set, err := input.Resolve(ctx, s.path, input.Options{Stdin: options.Stdin, Twice: true, HoldSmallDump: true})
 	if err != nil {
 		return nil, err
 	}
