@@ -116,7 +116,7 @@ func (a *app) convertOptions(f *convertFlags) (convert.Options, error) {
 		options.Strip |= strip
 	}
 	options.OnConflict, options.NoCompression, options.NoChecksum = convert.Policy(f.onConflict), !f.compression, !f.checksum
-	options.Server, options.Filter, options.Until, options.Salvage = read.Server, read.Filter, read.Until, read.Salvage
+	options.Server, options.Filter, options.Until, options.Salvage = read.Server, convert.Filter(read.Filter), read.Until, read.Salvage
 	options.AllowCommands, options.MaxMemory, options.Stdin = read.AllowCommands, read.MaxMemory, read.Stdin
 	return options, nil
 }

@@ -49,9 +49,13 @@ const (
 	KeepLast  Policy = "last"
 )
 
-// A Filter keeps a key that meets each of its lists that is not empty: Patterns
-// as for the KEYS command, DBs, Types and hash Slots.
-type Filter = keyfilter.Filter
+// A Filter keeps a key that meets each of its lists that is not empty, by any of its items.
+type Filter struct {
+	Patterns []string // as for the KEYS command
+	DBs      []Range
+	Types    []rdbfile.Type
+	Slots    []Range // of a cluster
+}
 
 // A Range of databases or slots includes both First and Last.
 type Range = keyfilter.Range

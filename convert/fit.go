@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/keyfilter"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/internal/rewrite"
 	"github.com/rdbkit/rdbkit/internal/server"
@@ -182,7 +183,7 @@ func (p *pass) fitAux(name string) bool {
 	placed := strings.HasPrefix(name, "repl-") || strings.HasPrefix(name, "cluster-") ||
 		strings.HasPrefix(name, "shard-") || name == "snapshot-id"
 	// This one belongs to the key after it, which may not be coming.
-	misleading := name == "mvcc-tstamp" && (!t.has(server.MemberDeadlines) || !p.options.Filter.Empty() || !p.merger.alone())
+	misleading := name == "mvcc-tstamp" && (!t.has(server.MemberDeadlines) || !(*keyfilter.Filter)(&p.options.Filter).Empty() || !p.merger.alone())
 	if placed || misleading || t.commands || t.version < versionAux {
 		if len(p.record.Value) > 0 {
 			p.tally.auxNames.add(strings.Trim(damage.Quote(p.record.Key), `"`))

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/internal/server"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
@@ -88,9 +89,9 @@ func (p *pass) fitGroup(group rdbfile.StreamGroup) *rdbfile.StreamGroup {
 }
 
 func (p *pass) fitIdempotency(block *rdbfile.Idempotency) bool {
-	const byDefault = 100
 	counted := block.Added > 0 || block.Duplicates > 0
-	switch used := counted || len(block.Producers) > 0 || block.Window != byDefault || block.MaxSize != byDefault; {
+	configured := block.Window != rdbcode.DefaultIdempotency || block.MaxSize != rdbcode.DefaultIdempotency
+	switch used := counted || configured || len(block.Producers) > 0; {
 	case !used:
 		return false
 	case !p.target.has(server.StreamIdempotency):

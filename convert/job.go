@@ -14,6 +14,7 @@ import (
 	"github.com/rdbkit/rdbkit/internal/dataset"
 	"github.com/rdbkit/rdbkit/internal/input"
 	"github.com/rdbkit/rdbkit/internal/jsonl"
+	"github.com/rdbkit/rdbkit/internal/keyfilter"
 	"github.com/rdbkit/rdbkit/internal/rewrite"
 	"github.com/rdbkit/rdbkit/internal/server"
 	"github.com/rdbkit/rdbkit/rdbfile"
@@ -173,7 +174,7 @@ func (j *job) read(ctx context.Context, p *pass, src *source) error {
 
 func (j *job) open(ctx context.Context, src *source) (*dataset.Dataset, error) {
 	o := &j.options
-	options := dataset.Options{Until: o.Until, Salvage: o.Salvage, Filter: o.Filter, AllowCommands: o.AllowCommands, MaxMemory: o.MaxMemory}
+	options := dataset.Options{Until: o.Until, Salvage: o.Salvage, Filter: keyfilter.Filter(o.Filter), AllowCommands: o.AllowCommands, MaxMemory: o.MaxMemory}
 	// Commands alone do not tell whose rules replay them. The target's are the
 	// best guess, unless they would refuse or skip some.
 	if files := src.set.Files; server.Known(o.Server) && len(files) > 0 && files[0].Kind == input.KindAOF && !files[0].Once() {

@@ -10,11 +10,10 @@ import (
 	"github.com/rdbkit/rdbkit/internal/server"
 )
 
-// The default bounds of a stream node, and of what XADD IDMP remembers.
+// The default bounds of a stream node.
 const (
-	streamNodeEntries  = 100
-	streamNodeSize     = 4096
-	defaultIdempotency = 100
+	streamNodeEntries = 100
+	streamNodeSize    = 4096
 )
 
 // A streamWriter is the state of a stream being written. Its nodes wait in the
@@ -258,6 +257,6 @@ func (w *Writer) endStream() {
 	out.length(s.groups)
 	w.tail.moveTo(out)
 	if code >= rdbcode.Stream4 && !s.idempotent {
-		out.idempotency(&Idempotency{Window: defaultIdempotency, MaxSize: defaultIdempotency})
+		out.idempotency(&Idempotency{Window: rdbcode.DefaultIdempotency, MaxSize: rdbcode.DefaultIdempotency})
 	}
 }

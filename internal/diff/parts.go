@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/internal/scoretext"
 	"github.com/rdbkit/rdbkit/internal/vectorset"
 	"github.com/rdbkit/rdbkit/rdbfile"
@@ -189,11 +190,10 @@ func (s *splitter) group(group *rdbfile.StreamGroup) {
 
 // idempotency emits nothing for the defaults, which equal a stream from a server without it.
 func (s *splitter) idempotency(state *rdbfile.Idempotency) {
-	const byDefault = 100
-	if state.Window != byDefault {
+	if state.Window != rdbcode.DefaultIdempotency {
 		s.setting(nil, "idmp_duration", s.unsigned(state.Window))
 	}
-	if state.MaxSize != byDefault {
+	if state.MaxSize != rdbcode.DefaultIdempotency {
 		s.setting(nil, "idmp_maxsize", s.unsigned(state.MaxSize))
 	}
 	if !s.options.Counters {

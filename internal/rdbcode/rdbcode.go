@@ -113,6 +113,7 @@ const (
 	ChecksumSize         = 8
 	FirstChecksumVersion = 5
 	LastFieldDeadline    = 1<<48 - 1 // that Redis loads
+	DefaultIdempotency   = 100       // a stream's window in seconds, and the IDs that it keeps for each producer
 )
 
 // PreGAFunctionVersion is the only version under which a server wrote or read FunctionPreGA.

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -168,12 +169,11 @@ func sameDelivery(pending []rdbfile.PendingEntry) []rdbfile.PendingEntry {
 }
 
 func (w *Writer) sendIdempotency() {
-	const byDefault = 100
 	block := w.stream.idempotency
 	if block == nil {
 		return
 	}
-	if block.Window != byDefault || block.MaxSize != byDefault {
+	if block.Window != rdbcode.DefaultIdempotency || block.MaxSize != rdbcode.DefaultIdempotency {
 		w.onKey("XCFGSET").words("IDMP-DURATION").uint(block.Window).words("IDMP-MAXSIZE").uint(block.MaxSize).send()
 	}
 	for _, producer := range block.Producers {
