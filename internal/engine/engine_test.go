@@ -78,6 +78,8 @@ func TestCommands(t *testing.T) {
 		{"", "BITFIELD a SET u8 0 65 OVERFLOW SAT INCRBY u7 9 200 OVERFLOW FAIL SET u2 0 9;BITOP AND b a none", "a=A\x7f b=\x00\x00", 0},
 		{"", "RPUSH l a;PEXPIREAT l 9;LMOVE l l LEFT RIGHT;SET s x;RPOPLPUSH l s", "l=a@9 s=x", 1},
 		{"", "RPUSH l 3 1 2;SORT l DESC LIMIT 0 2 STORE m;LPUSH l x;SORT l STORE m", "l=x,3,1,2 m=3,2", 1},
+		{"", "RPUSH l c a d b;SORT l BY no LIMIT 1 2 STORE m;SORT l BY no DESC LIMIT 0 3 STORE l", "l=b,d,a m=a,d", 0},
+		{"", "ZADD z 3 a 2 b 1 c;SORT z BY no DESC LIMIT 1 9 STORE m;SORT z BY no LIMIT 3 1 STORE z", "m=b,c", 0},
 		{"", "SADD s a b;SPOP s 2;SADD t a;SPOP t", "", 0},
 		{"redis-7.4", "HSET h a 5 b 1;HPEXPIREAT h 9 FIELDS 2 a b;HINCRBY h a 1;HPERSIST h FIELDS 1 b", "h=a:1@9,b:1@9", 0},
 		{"valkey-9.1", "HSET h a 5 b 1;HPEXPIREAT h 9 FIELDS 2 a b;HINCRBY h a 1;HPERSIST h FIELDS 1 b", "h=a:6@9,b:1", 0},

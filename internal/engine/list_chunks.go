@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"iter"
 	"slices"
 
 	"github.com/rdbkit/rdbkit/rdbfile"
@@ -249,6 +250,25 @@ func (l *list) seek(index int) place {
 		_, at = c.item(at)
 	}
 	return place{c, at}
+}
+
+// span yields count items from an index on. They must be there.
+func (l *list) span(first, count int) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		if count == 0 {
+			return
+		}
+		p := l.seek(first)
+		for range count {
+			if p.at == p.chunk.end {
+				p = place{p.chunk.next, p.chunk.next.start}
+			}
+			var item []byte
+			if item, p.at = p.chunk.item(p.at); !yield(item) {
+				return
+			}
+		}
+	}
 }
 
 // search returns the place of the first item equal to the one given, if there is one.

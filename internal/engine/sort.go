@@ -98,6 +98,8 @@ func (o *sortOptions) limit(size int) (first, end int) {
 	return first, first + int(min(o.count, int64(size-first)))
 }
 
+const sortItemBytes = 80
+
 type sortItem struct {
 	element []byte
 	text    []byte // under ALPHA; nil sorts first
@@ -115,6 +117,10 @@ func (e *Engine) sort(args [][]byte) error {
 	if !o.stores {
 		return nil
 	}
+	if items, ok := e.unsortedSpan(args[1], &o); ok {
+		e.storeSorted(items, &o)
+		return nil
+	}
 	items, kind, err := e.sortInput(args[1])
 	if err != nil {
 		return err
@@ -122,16 +128,52 @@ func (e *Engine) sort(args [][]byte) error {
 	if o.unsorted && kind == rdbfile.TypeSet {
 		o.unsorted, o.alphabetic, o.by = false, true, pattern{}
 	}
-	if !o.unsorted {
-		if err := e.sortItems(items, &o); err != nil {
-			return err
-		}
-	} else if o.descending {
-		slices.Reverse(items)
+	if err := e.sortItems(items, &o); err != nil {
+		return err
 	}
 	first, end := o.limit(len(items))
 	e.storeSorted(items[first:end], &o)
 	return nil
+}
+
+// unsortedSpan returns the items to store of a list or a sorted set that is to
+// keep its order. Like a server it reads no others.
+func (e *Engine) unsortedSpan(name []byte, o *sortOptions) (items []sortItem, ok bool) {
+	k := e.find(name)
+	if !o.unsorted || !k.found() {
+		return nil, false
+	}
+	if z, isZSet := e.object(k.cell).(*zset); isZSet {
+		first, count := e.reserveSpan(o, z.len())
+		for item := range z.from(first) {
+			if len(items) == count {
+				break
+			}
+			items = append(items, sortItem{element: append([]byte{}, item.member...)})
+		}
+	} else if l, err := e.openList(&k); err == nil {
+		first, count := e.reserveSpan(o, l.count)
+		for item := range l.span(first, count) {
+			e.reserve(int64(len(item)))
+			items = append(items, sortItem{element: append([]byte{}, item...)}) // the next list opened may take its place
+		}
+	} else {
+		return nil, false
+	}
+	if o.descending {
+		slices.Reverse(items)
+	}
+	return items, true
+}
+
+// reserveSpan returns where the limit falls among so many unsorted items, counted from the first.
+func (e *Engine) reserveSpan(o *sortOptions, size int) (first, count int) {
+	first, end := o.limit(size)
+	e.reserve(int64(end-first) * sortItemBytes)
+	if o.descending {
+		return size - end, end - first
+	}
+	return first, end - first
 }
 
 // sortInput returns the elements of a key in the order of a server's encoding.
@@ -146,8 +188,7 @@ func (e *Engine) sortInput(name []byte) (items []sortItem, kind rdbfile.Type, er
 	if kind = record.Type; kind != rdbfile.TypeList && kind != rdbfile.TypeSet && kind != rdbfile.TypeZSet {
 		return nil, kind, errWrongType
 	}
-	const itemBytes = 80
-	e.reserve(record.Len * itemBytes)
+	e.reserve(record.Len * sortItemBytes)
 	items = make([]sortItem, 0, record.Len)
 	for element := reader.next(); element != nil; element = reader.next() {
 		switch kind {
