@@ -61,11 +61,11 @@ func (e *Engine) countSketch(args [][]byte) error {
 	if s == nil || !s.stale() {
 		return err
 	}
-	var r registers
-	if err := s.mergeInto(&r); err != nil {
+	h, err := s.histogram()
+	if err != nil {
 		return err
 	}
-	binary.LittleEndian.PutUint64(s[cachedCountAt:], r.estimate())
+	binary.LittleEndian.PutUint64(s[cachedCountAt:], h.estimate())
 	return nil
 }
 
