@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/rdbfile"
@@ -81,15 +82,19 @@ func (e *Engine) renameField(args [][]byte) error {
 
 // restoreVersioned is KEYDB.MVCCRESTORE key stamp deadline payload.
 func (e *Engine) restoreVersioned(args [][]byte) error {
+	if _, err := strconv.ParseUint(string(args[2]), 10, 64); err != nil {
+		return errNotInteger
+	}
 	when, err := parseInt(args[3])
 	if err != nil {
 		return err
 	}
 	k := e.find(args[1])
-	if k.found() {
-		return Unknowable("replaces a key only if that is older, which a log does not tell")
+	existed := k.found()
+	if err := e.restorePayload(args[1], args[4], when, when >= 0); err != nil || !existed {
+		return err
 	}
-	return e.restorePayload(args[1], args[4], when, when >= 0)
+	return Unknowable("replaces a key only if that is older, which a log does not tell")
 }
 
 // scheduleScript is KEYDB.CRON name single|repeat [start] interval script [count key... arg...].
