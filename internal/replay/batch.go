@@ -24,6 +24,9 @@ const (
 	batchBytes = 128 << 10
 )
 
+// A longer command stays where it was read.
+const longestCopied = 8 << 20
+
 // add copies a command and returns its call, which has yet to be resolved.
 func (b *batch) add(args [][]byte, offset, size int64) *engine.Call {
 	// Earlier calls point into these, so they are replaced and never grown.
@@ -43,6 +46,13 @@ func (b *batch) add(args [][]byte, offset, size int64) *engine.Call {
 	}
 	b.size += len(data) - len(b.data) + len(args)
 	b.data, b.offsets, b.calls = data, append(b.offsets, offset), append(b.calls, engine.Call{Args: copies})
+	return &b.calls[len(b.calls)-1]
+}
+
+// adopt is add for arguments whose bytes are the batch's to keep.
+func (b *batch) adopt(args [][]byte, offset, size int64) *engine.Call {
+	b.size += int(size)
+	b.offsets, b.calls = append(b.offsets, offset), append(b.calls, engine.Call{Args: slices.Clone(args)})
 	return &b.calls[len(b.calls)-1]
 }
 

@@ -102,7 +102,12 @@ func (p *parser) fill(b *batch, continued bool) (more bool) {
 }
 
 func (p *parser) addCommand(b *batch, entry *aoffile.Entry) error {
-	call := b.add(entry.Args, entry.Offset, entry.Size)
+	var call *engine.Call
+	if entry.Size > longestCopied && p.source.window.Disown() {
+		call = b.adopt(entry.Args, entry.Offset, entry.Size)
+	} else {
+		call = b.add(entry.Args, entry.Offset, entry.Size)
+	}
 	err := p.resolver.Resolve(call)
 	if err == nil && (entry.Tx == aoffile.TxCommit || entry.Tx == aoffile.TxQueued) {
 		err = p.followTransaction(call, entry.Tx)
@@ -163,7 +168,7 @@ func (p *parser) finish(err error) {
 // They hold until the next call. Each is shown to arrived as it comes in.
 func (p *parser) next(arrived func(size int64) error) ([]*batch, error) {
 	for _, b := range p.held {
-		if cap(b.data) <= 2*batchBytes {
+		if cap(b.data) <= 2*batchBytes && b.size <= longestCopied {
 			select {
 			case p.empty <- b:
 			default:
