@@ -69,7 +69,7 @@ type Dataset struct {
 
 // Open reads the input at path. The caller must close the Dataset.
 func Open(ctx context.Context, path string, options Options) (*Dataset, error) {
-	set, err := input.Resolve(ctx, path, input.Options{Stdin: options.Stdin})
+	set, err := input.Resolve(ctx, path, input.Options{Stdin: options.Stdin, HoldSmallDump: true})
 	if err != nil {
 		return nil, err
 	}
