@@ -40,6 +40,7 @@ func (e *Engine) parseDeadline(text []byte, unit timeUnit, least int64) (int64, 
 		if when, err = addInts(when, e.now); err != nil {
 			return 0, errExpireTime
 		}
+		e.caveats |= RelativeDeadline
 	}
 	return when, nil
 }

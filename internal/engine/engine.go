@@ -37,6 +37,7 @@ type Engine struct {
 	inferred bool
 	now      int64 // Unix milliseconds
 	resolver *Resolver
+	caveats  Caveats
 
 	budget    *budget
 	arena     *arena

@@ -220,6 +220,7 @@ func (c *geoCommand) finish() error {
 		for _, match := range c.run(c.engine, c.source) {
 			if c.distances {
 				match.score = match.distance / c.unit
+				c.engine.caveats |= StoredDistance
 			}
 			result.large.put(match.member, match.score)
 		}

@@ -134,9 +134,11 @@ func (r replayPass) commands(file string, b *batch) error {
 
 func (c *Cursor) run(target *engine.Engine, file string, b *batch, from, to int) error {
 	c.summary.Commands += int64(to - from)
-	return target.Run(b.calls[from:to], func(index int, err error) error {
+	err := target.Run(b.calls[from:to], func(index int, err error) error {
 		return c.report(file, b.offsets[from+index], &b.calls[from+index], err)
 	})
+	c.noteCaveats(target.Caveats(), file)
+	return err
 }
 
 // report notes a command that did not succeed, and returns nil if the replay can go on.

@@ -66,10 +66,11 @@ type Cursor struct {
 	summary      Summary
 	outcome      outcome
 	unknown      unknowables
-	base         *source     // open while it streams
-	baseParser   *parser     // if it is made of commands
-	imageAlone   bool        // the survey took it to hold no commands
-	trailing     recordQueue // module data that must follow the keys
+	caveats      engine.Caveats // that have been reported
+	base         *source        // open while it streams
+	baseParser   *parser        // if it is made of commands
+	imageAlone   bool           // the survey took it to hold no commands
+	trailing     recordQueue    // module data that must follow the keys
 
 	current cursor.Cursor
 	yielded int
