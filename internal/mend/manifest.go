@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/input"
 	"github.com/rdbkit/rdbkit/internal/journal"
 	"github.com/rdbkit/rdbkit/internal/limits"
@@ -146,8 +147,11 @@ func (w *Work) rebuild(choice Choice) ([]*input.File, error) {
 		}
 	}
 	step := Step{Action: ActionManifest, Description: "rebuild the manifest from " + names(parts)}
+	if fault := damage.As(w.set.Err()); fault != nil {
+		step.Warnings = []string{"start no server before this is applied: " + fault.Detail}
+	}
 	if doubt != "" {
-		step.Warnings = []string{"it is assumed that these belong together and that none is missing, although " + doubt}
+		step.Warnings = append(step.Warnings, "it is assumed that these belong together and that none is missing, although "+doubt)
 	}
 	w.Manifest.steps = append(w.Manifest.steps, step)
 	return parts, nil
