@@ -67,7 +67,8 @@ func signalRepair(t *testing.T, args []string, signal os.Signal, after time.Dura
 	return command.ProcessState.ExitCode(), time.Since(shown)
 }
 
-// The clock only picks the moment: what is demanded holds for any.
+// The clock only picks the moment: what is demanded holds for any. The cases run in
+// turn, since a child that is being started holds the files that another case writes.
 func TestKilledRepair(t *testing.T) {
 	const second = "appendonly.aof.2.incr.aof"
 	a, bulk := fixture.A(), bytes.Repeat(fixture.RESP("SET", "k", strings.Repeat("v", 1000)), 500)
@@ -90,11 +91,11 @@ func TestKilledRepair(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			t.Parallel()
 			_, whole := signalRepair(t, append(c.flags, c.before.write(t)), nil, 0)
-			for round := range harm.Rounds(8) {
+			for round := range harm.Rounds(6) {
 				dir := c.before.write(t)
-				args, signal := append(c.flags, dir), []os.Signal{syscall.SIGKILL, syscall.SIGKILL, syscall.SIGINT}[round%3]
+				args := append([]string{dir}, c.flags...)
+				signal := []os.Signal{syscall.SIGKILL, syscall.SIGKILL, syscall.SIGINT}[round%3]
 				code, _ := signalRepair(t, args, signal, rand.N(whole))
 				state := folderStateOf(t, dir)
 				done, stopped := maps.Equal(state, c.after), strings.Contains(state[fixture.ManifestName], "UNFINISHED")

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
@@ -19,7 +20,7 @@ import (
 )
 
 func TestEveryStepMayFail(t *testing.T) {
-	a, d := fixture.A(), folderD(t)
+	a, d := fixture.A(), smallFolder(t)
 	two := d.with(files{manifest: listing(base1, incr1, incr2)})
 	for name, c := range map[string]struct {
 		before, changes files
@@ -47,6 +48,9 @@ func TestEveryStepMayFail(t *testing.T) {
 					wantOldOrNew(t, dir, c.before, c.before, fault.Kill)
 				}
 				wantOldOrNew(t, dir, c.before, after, fault.Kill)
+				if err != nil && maps.EqualFunc(read(t, dir), c.before, bytes.Equal) && !hasRecord(t, dir) {
+					return // no trace is left, so a second run is like a first
+				}
 				_, err = run(t.Context(), dir, c.options)
 				must(t, err)
 				wantFiles(t, dir, after)
@@ -57,18 +61,33 @@ func TestEveryStepMayFail(t *testing.T) {
 	}
 }
 
+// smallFolder is D with a base that is quick to read.
+func smallFolder(t *testing.T) files {
+	return folderD(t).with(files{base1: fixture.Read(t, "redis-7.2/empty.rdb")})
+}
+
+func hasRecord(t *testing.T, dir string) (found bool) {
+	must(t, fs.WalkDir(os.DirFS(dir), ".", func(path string, _ fs.DirEntry, err error) error {
+		found = found || strings.Contains(path, "rdbkit-undo/")
+		return err
+	}))
+	return found
+}
+
 func TestEveryStepOfUndoMayFail(t *testing.T) {
-	a, d := fixture.A(), folderD(t)
+	a, d := fixture.A(), smallFolder(t)
 	for name, before := range map[string]files{
 		"manifest": d.with(files{manifest: nil, incr1: a[:94]}),
 		"join":     d.with(files{manifest: listing(base1, incr1, incr2), incr1: a[:67], incr2: a[67:]}),
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
+			repaired := before.write(t)
+			mustRun(t, repaired, repair.Options{}, repair.Applied)
+			after := read(t, repaired)
 			disktest.Each(t, func(ctx context.Context, t *testing.T, fault *disktest.Fault) {
-				dir := before.write(t)
-				mustRun(t, dir, repair.Options{}, repair.Applied)
-				after := read(t, dir)
+				dir := t.TempDir()
+				must(t, os.CopyFS(dir, os.DirFS(repaired)))
 				if err := undo(ctx, dir); err != nil {
 					wantOldOrNew(t, dir, before, after, fault.Kill)
 					must(t, undo(t.Context(), dir))

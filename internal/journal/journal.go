@@ -67,7 +67,7 @@ func Read(path string, content io.Reader) (*Journal, error) {
 		return nil, fault
 	}
 	for _, s := range j.Steps {
-		if !isName(string(s.Name)) || s.Staged != "" && !(isName(s.Staged) && strings.HasPrefix(s.Staged, atomicfile.TempPrefix)) {
+		if !isName(string(s.Name)) || s.Staged != "" && !isStaged(s.Staged) {
 			return nil, fault
 		}
 	}
@@ -78,6 +78,10 @@ const abandonAdvice = "; to go back, remove the manifest's last two lines and ru
 
 func isName(name string) bool {
 	return name != "." && filepath.IsLocal(name) && filepath.Base(name) == name
+}
+
+func isStaged(name string) bool {
+	return isName(name) && strings.HasPrefix(name, atomicfile.TempPrefix)
 }
 
 // Path returns the file that a step changes.
