@@ -148,7 +148,7 @@ func (w *Work) rebuild(choice Choice) ([]*input.File, error) {
 	}
 	step := Step{Action: ActionManifest, Description: "rebuild the manifest from " + names(parts)}
 	if fault := damage.As(w.set.Err()); fault != nil {
-		step.Warnings = []string{"start no server before this is applied: " + fault.Detail}
+		step.Warnings = []string{"until then, " + fault.Detail}
 	}
 	if doubt != "" {
 		step.Warnings = append(step.Warnings, "it is assumed that these belong together and that none is missing, although "+doubt)
