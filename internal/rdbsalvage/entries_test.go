@@ -64,6 +64,20 @@ func TestDeletionThatEndsAtAField(t *testing.T) {
 	check(t, dump, hole{"deletion", keys[140].start, bytes.Index(dump, []byte("id-20")) - 2, nil}, 2)
 }
 
+func TestFalseLengthThatEndsAtAKey(t *testing.T) {
+	records := slices.Concat(opening, database(0, "key:", 600))
+	keys := keysOf(t, sealed(records))
+	for before, head := range map[int]string{10: "\x00\x04k\x9c\x01\xe7", 300: "\x02\x08key:1000\x01"} {
+		from, to := keys[before].start, keys[before+100].start
+		head := rdbcode.AppendLength([]byte(head), uint64(to-from))
+		// A second hole, so that the counts do not give the first away.
+		damaged := overwritten(sealed(records[:from], head, records[from:]), 30_000, make([]byte, 100))
+		if result, _ := salvaged(t, damaged, Options{}); result.Kept < 590 {
+			t.Errorf("%q: %d keys are kept", head, result.Kept)
+		}
+	}
+}
+
 func TestShortDatabaseBetweenTwoHoles(t *testing.T) {
 	first := slices.Concat(opening, database(0, "key:", 300))
 	dump := sealed(first, database(7, "key:", 300))

@@ -73,7 +73,7 @@ func (j *job) passesAsNote(d *decoder, it *item) bool {
 		// Among keys, a long value is likelier a false length than a field that is new to us.
 		amongKeys := j.profile.keys > 0 && j.profile.sized && it.start >= longestOpening
 		return len(it.name) >= 3 && isText(it.name) &&
-			(!amongKeys || isKnownField(it) || isFieldName(it.name) && len(it.record.Value) < longestOpening)
+			(!amongKeys || string(it.name) == "lua" || isFieldName(it.name) && len(it.record.Value) < longestOpening)
 	case rdbfile.KindFunction:
 		return bytes.HasPrefix(it.record.Value, []byte("#!"))
 	case rdbfile.KindModuleAux:

@@ -14,9 +14,12 @@ type stray struct {
 	offset, previous int64
 }
 
+// roomForKeys is the size from which a record may hide more keys than a hole may cost.
+const roomForKeys = 256
+
 // examine notes a stray. It returns false for a record that has run over others.
 func (w *walk) examine(it *item, text bool) bool {
-	const mostStrays, roomForKeys = 4096, 256
+	const mostStrays = 4096
 	odd := it.endsInDeadline || w.profile.oddDeadline(it) || (!text || w.wary) && (!w.profile.mature() || w.profile.surprises(it) > 0)
 	if odd && len(w.strays) < mostStrays {
 		previous := int64(-1)
@@ -26,7 +29,8 @@ func (w *walk) examine(it *item, text bool) bool {
 		w.strays = append(w.strays, stray{it.start, previous})
 	}
 	large := w.profile.oddSize(it) || w.wary && it.end-it.body > roomForKeys
-	if (odd || it.code == rdbcode.String && large) && w.search.runsOverKeys(it) {
+	w.judgedEarly = w.judgedEarly || odd && !w.profile.mature() && it.end-it.body > roomForKeys
+	if (odd || large) && w.search.runsOverKeys(it) {
 		w.refused[it.body] = reasonSwallows
 		return false
 	}
@@ -113,7 +117,8 @@ func (w *walk) holds(offset int64) bool { return partAt(w.parts, offset) != nil 
 // runsOverKeys reports whether a record's last bytes are true records of their own.
 func (s *search) runsOverKeys(it *item) bool {
 	const looked = 32 << 10
-	if it.code != rdbcode.String && isText(it.name) || !s.profile.mature() {
+	// A container proves its own length, and the fields of a timed hash do read as keys.
+	if it.isKey && it.code > rdbcode.ZSet && isText(it.name) || !s.profile.mature() {
 		return false
 	}
 	tried := map[int64]bool{}
@@ -121,10 +126,12 @@ func (s *search) runsOverKeys(it *item) bool {
 		for keys, odds := 0, 0.0; s.credit > 0 && offset < it.end && !tried[offset]; {
 			tried[offset] = true
 			inner := s.probes.at(offset)
-			if s.credit -= min(inner.end, it.end) - offset; !inner.isKey || !s.passes(s.probes, inner) {
+			if s.credit -= min(inner.end, it.end) - offset; !s.passes(s.probes, inner) {
 				break
 			}
-			keys, odds, offset = keys+1, odds+s.profile.odds(inner), inner.end
+			if offset = inner.end; inner.isKey {
+				keys, odds = keys+1, odds+s.profile.odds(inner)
+			}
 			if (inner.end == it.end || inner.body == it.end) && keys > 1 && odds >= 2*oddsToBegin {
 				return true
 			}

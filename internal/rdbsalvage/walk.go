@@ -2,7 +2,6 @@ package rdbsalvage
 
 import (
 	"bytes"
-	"slices"
 
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/library"
@@ -217,6 +216,7 @@ func (w *walk) admitNote(it *item) bool {
 		w.scripts = append(w.scripts, it.start)
 	case record.Kind == rdbfile.KindMemberDeadline:
 		w.timedMembers = true
+		return w.proven || it.end-it.start <= roomForKeys || !w.search.runsOverKeys(it)
 	case namesServer(it):
 		w.hasOpening = w.hasOpening || w.firstPart > 0 && it.start > longestOpening
 	}
@@ -277,9 +277,18 @@ func (w *walk) demoteRun(to standing) {
 	}
 }
 
-// overflows reports whether some database has more keys than it promises before any hole.
+// overflows reports whether one part alone has more keys than its database promises.
 func (w *walk) overflows() bool {
-	return slices.ContainsFunc(w.parts, func(p part) bool { return p.standing == own && p.promised >= 0 && p.keys > p.promised+fewKeys })
+	promised := int64(-1)
+	for _, p := range w.parts {
+		if p.selects && p.standing == own {
+			promised = p.promised
+		}
+		if p.standing == own && promised >= 0 && p.keys > promised+fewKeys {
+			return true
+		}
+	}
+	return false
 }
 
 // fallsShort reports whether some database has fewer keys than it promises.
