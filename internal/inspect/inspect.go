@@ -41,7 +41,7 @@ type inspection struct {
 // Path reads the input at path. Where an AOF can be read but not replayed, the
 // report has an Error and no Contents.
 func Path(ctx context.Context, path string, options Options) (*Report, error) {
-	set, err := input.Resolve(ctx, path, input.Options{Stdin: options.Stdin})
+	set, err := input.Resolve(ctx, path, input.Options{Stdin: options.Stdin, HoldSmallDump: true})
 	if err != nil {
 		return nil, err
 	}
