@@ -126,6 +126,10 @@ func (c *compressor) compress(text []byte) []byte {
 	if c == nil || len(text) <= longestPlain || uint64(len(text)) >= math.MaxUint32 {
 		return nil
 	}
+	// Growing by steps would leave several times the size of a large text behind.
+	if most := len(text) + len(text)/16 + 64; cap(c.buf) < most {
+		c.buf = make([]byte, 0, most)
+	}
 	if c.buf = c.lzf.Compress(c.buf[:0], text); len(c.buf) > len(text)-leastSaving {
 		return nil
 	}

@@ -212,6 +212,7 @@ func unescape(dst, text []byte) (_ []byte, problem string) {
 	if !utf8.Valid(text) {
 		return nil, `a string is not UTF-8: save the file as UTF-8, and write other bytes as {"base64":"..."}`
 	}
+	dst = slices.Grow(dst, len(text))
 	for i := 0; i < len(text); i++ {
 		c := text[i]
 		if c < ' ' {

@@ -153,9 +153,21 @@ func (l *Log) JSON(row *aoflog.Row) error {
 	}
 	line = append(strconv.AppendInt(append(line, `,"db":`...), int64(row.DB), 10), `,"args":[`...)
 	for _, arg := range row.Args {
-		line = append(jsonbytes.Append(line, arg), ',')
+		line = append(l.appendJSON(line, arg), ',')
 	}
 	return l.print(append(line[:len(line)-1], "]}"...))
+}
+
+// appendJSON prints the line so far as it goes through a large argument.
+func (l *Log) appendJSON(line, arg []byte) []byte {
+	const large = 256 << 10
+	if len(arg) < large {
+		return jsonbytes.Append(line, arg)
+	}
+	return jsonbytes.AppendInPieces(line, arg, func(piece []byte) []byte {
+		_, _ = l.t.Out.Write(piece) // a failure sticks, and is met at the end of the line
+		return piece[:0]
+	})
 }
 
 func (l *Log) moment(seconds int64, unknown string) string {
