@@ -91,7 +91,7 @@ func TestKilledRepair(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			_, whole := signalRepair(t, append(c.flags, c.before.write(t)), nil, 0)
+			_, whole := signalRepair(t, append([]string{c.before.write(t)}, c.flags...), nil, 0)
 			for round := range harm.Rounds(6) {
 				dir := c.before.write(t)
 				args := append([]string{dir}, c.flags...)

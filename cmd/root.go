@@ -47,12 +47,12 @@ func Tree() *cobra.Command {
 }
 
 // interruptible returns a context that Ctrl-C ends, so that a job can clean up.
-// One that is stuck in a read or a prompt is ended for it soon after.
+// One that is stuck in a read or a prompt is ended for it soon after. A second
+// signal does not hurry that, since timeout(1) always sends two.
 func interruptible() (context.Context, func()) {
 	const grace = 3 * time.Second
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	cancelExit := context.AfterFunc(ctx, func() {
-		stop() // a second signal kills
 		time.Sleep(grace)
 		os.Exit(int(exitCannotRun))
 	})

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/journal"
 	"github.com/rdbkit/rdbkit/manifest"
 )
 
@@ -27,6 +28,9 @@ func (r *resolver) judgeManifest(name string, fault *damage.Error) {
 	case fault != nil:
 		finding := damage.Report(fault)
 		finding.Code = CodeManifestInvalid
+		if journal.Marks(folder.ManifestFile.head, fault.Offset) {
+			finding.Message = "a repair was cut off half done, and left this line so that no server starts; run rdbkit repair again to finish it"
+		}
 		set.Findings = append(set.Findings, finding)
 		return
 	case len(folder.Manifest.LoadOrder()) == 0:

@@ -50,6 +50,11 @@ type Journal struct {
 	manifest string
 }
 
+// Marks reports whether a journal begins at an offset of a manifest.
+func Marks(manifest []byte, offset int64) bool {
+	return bytes.HasPrefix(manifest[min(offset, int64(len(manifest))):], []byte(stopLine))
+}
+
 // Read returns the journal in the content of the manifest at path, or nil.
 func Read(path string, content io.Reader) (*Journal, error) {
 	text, err := io.ReadAll(io.LimitReader(content, 2*limits.ManifestSize))
