@@ -167,6 +167,14 @@ func (r *Reader) newText() []byte { return append([]byte{}, r.lendText(&r.value)
 // elementText reads a string of an element, unless elements are being skipped.
 // It must be kept if more of the element follows it.
 func (r *Reader) elementText(storage *[]byte, keep bool) []byte {
+	if text, ok := r.shortText(); ok {
+		r.record.PlainSize += int64(len(text))
+		if !keep || r.skipping {
+			return text
+		}
+		*storage = append((*storage)[:0], text...)
+		return *storage
+	}
 	if r.skipping {
 		header := r.textHeader()
 		r.skipBody(header)

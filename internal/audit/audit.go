@@ -11,6 +11,8 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/window"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -80,7 +82,10 @@ func (c *Cursor) NextElement() (*rdbfile.Element, error) {
 	if !c.inCollection {
 		return c.reader.NextElement()
 	}
-	at := c.reader.Offset()
+	var at int64
+	if c.journal != nil {
+		at = c.reader.Offset()
+	}
 	element, err := c.reader.NextElement()
 	if err != nil {
 		c.endCollection()
@@ -99,6 +104,26 @@ func (c *Cursor) Skip() error {
 		c.drainCollection()
 	}
 	return c.reader.Skip()
+}
+
+// SkipStrings passes over the short strings that follow the current record, and
+// returns how many there were. That record must be a string key that has been skipped.
+func (c *Cursor) SkipStrings(current *rdbfile.Record) int64 {
+	in, isWindow := c.reader.Rest().(*window.Reader)
+	if !isWindow || c.journal != nil || current.Quirks&rdbfile.QuirkDragonfly != 0 {
+		return 0
+	}
+	data, before := in.Buf[in.Pos:], c.ordinal
+	for {
+		keyAt, valueAt, _, end := rdbcode.ShortString(data)
+		if end == 0 {
+			in.Pos = len(in.Buf) - len(data)
+			return int64(c.ordinal - before)
+		}
+		c.ordinal++
+		c.keys.add(c.keyHash(current.DB, data[keyAt:valueAt]))
+		data = data[end:]
+	}
 }
 
 // drainCollection leaves any error with the reader, which repeats it.

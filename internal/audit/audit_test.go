@@ -34,6 +34,8 @@ func TestDuplicates(t *testing.T) {
 		{"a key and an empty collection of its name", "\x00\x01k\x00\x02\x01k\x00", ""},
 		{"a key twice", "\x00\x01k\x00\xfe\x01\xfe\x00\x00\x01k\x00", `f: offset 17: key "k": database 0 already has this key, at offset 9`},
 		{"a key twice among many", keys + "\x00\x06000000\x00", `f: offset 221193: key "000000": database 0 already has this key, at offset 9`},
+		{"a key twice, far from the end", "\x00\x06000007\x00" + keys, `f: offset 81: key "000007": database 0 already has this key, at offset 9`},
+		{"a member twice after many keys", keys + "\x02\x01k\x02\x01m\x01m", `f: offset 221193: key "k": member "m" occurs twice (at byte 221199)`},
 		{"a key as a number and as text", "\x00\xc0\x07\x00\x00\x017\x00", `f: offset 13: key "7": database 0 already has this key, at offset 9`},
 		{"a field twice", "\x04\x01k\x02\x01f\x011\x01f\x012", `f: offset 9: key "k": field "f" occurs twice (at byte 17)`},
 		{"a member twice among many", "\x02\x01a\x01\x01x\x02\x01k" + length(many+1) + members + "\x06000007", `f: offset 15: key "k": member "000007" occurs twice (at byte 172055)`},
@@ -44,7 +46,12 @@ func TestDuplicates(t *testing.T) {
 			for _, mask := range []uint64{1<<64 - 1, 0xf000_0000_0000_3fff} { // the second makes false matches
 				audited := New(rdbfile.NewReader(strings.NewReader(dump), rdbfile.Options{}), "f", reopen)
 				audited.hashMask = mask
-				err := cursor.Records(audited, func(*rdbfile.Record) error { return nil })
+				err := cursor.Records(audited, func(record *rdbfile.Record) error {
+					if mask == 1<<64-1 && record.Kind == rdbfile.KindKey && record.Type == rdbfile.TypeString && audited.Skip() == nil {
+						audited.SkipStrings(record)
+					}
+					return nil
+				})
 				if c.want == "" && err != nil || c.want != "" && (!errors.Is(err, damage.Duplicate) || err.Error() != c.want) {
 					t.Errorf("%s, %s, mask %x: got %v, want %s", c.name, source, mask, err, c.want)
 				}

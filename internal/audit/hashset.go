@@ -49,8 +49,9 @@ func (s *hashSet) scatter() {
 	if s.partitions == nil {
 		s.partitions = new([1 << partitionBits]partition)
 	}
+	partitions := s.partitions // s shares a cache line with what the other core is writing
 	for _, hash := range s.full {
-		p := &s.partitions[hash>>(64-partitionBits)]
+		p := &partitions[hash>>(64-partitionBits)]
 		if len(p.last) == cap(p.last) {
 			p.full, p.last = append(p.full, p.last), s.newChunk()
 		}

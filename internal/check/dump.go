@@ -71,6 +71,9 @@ func (d *dumpCheck) readRecords(records *audit.Cursor) error {
 			fallthrough
 		default:
 			d.summary.Keys++
+			if record.Type == rdbfile.TypeString {
+				d.summary.Keys += records.SkipStrings(record) // they would be judged as this one was
+			}
 		}
 	}
 }

@@ -20,6 +20,17 @@ func (c *Container) DecodeListpack(data []byte) *Fault {
 	}
 	body, entries := data[:len(data)-1], c.entries
 	for at := headerSize; at < len(body); {
+		// Most entries are a short string or a number of up to 32 bits, well inside the listpack.
+		if first := int(body[at]); first&0xc0 == 0x80 {
+			if size := first - 0x80 + 1; at+size < len(body) && int(body[at+size]) == size {
+				entries, at = append(entries, text(at+1, size-1)), at+size+1
+				continue
+			}
+		} else if size := first - 0xf1 + 3; uint(size-3) < 3 && at+5 < len(body) && int(body[at+size]) == size {
+			unused := (40 - 8*size) & 31
+			entries, at = append(entries, number(int64(int32(binary.LittleEndian.Uint32(body[at+1:]))<<unused>>unused))), at+size+1
+			continue
+		}
 		var e entry
 		var size int
 		switch first := int(body[at]); {

@@ -34,26 +34,33 @@ func (c *Container) FirstRepeat(stride int) int {
 	return -1
 }
 
-// fingerprint is the same for equal entries. A short one that cannot be a number stands for itself.
+// fingerprint is the same for equal entries. A short one is known by its two ends.
 func (c *Container) fingerprint(e entry) uint64 {
 	if e.isNumber {
 		return uint64(e.value)
 	}
-	if e.size-1 < 8 {
-		var word uint64
-		if end := int(e.value) + int(e.size); end >= 8 {
-			word = binary.LittleEndian.Uint64(c.data[end-8:]) >> (64 - 8*e.size)
-		} else {
-			word = binary.LittleEndian.Uint64(append(bytes.Clone(c.bytes(e)), make([]byte, 8)...))
+	start, size := int(e.value), int(e.size)
+	if size > 16 {
+		if value, ok := ParseInt(c.bytes(e)); ok {
+			return uint64(value)
 		}
-		if word&0xc0c0c0c0c0c0c0c0 != 0 { // some byte is above the digits and the minus sign
-			return word ^ word>>29
+		return xxh3.Hash(c.bytes(e))
+	}
+	data := c.data[start:]
+	if len(data) < 8 {
+		var padded [8]byte
+		copy(padded[:], data)
+		data = padded[:]
+	}
+	unused := uint(64 - 8*min(size, 8))
+	head, tail := binary.LittleEndian.Uint64(data)<<unused, binary.LittleEndian.Uint64(data[max(size-8, 0):])<<unused
+	if (head|tail)&0xc0c0c0c0c0c0c0c0 == 0 { // no byte is above the digits and the minus sign
+		if value, ok := ParseInt(c.bytes(e)); ok {
+			return uint64(value)
 		}
 	}
-	if value, ok := ParseInt(c.bytes(e)); ok {
-		return uint64(value)
-	}
-	return xxh3.Hash(c.bytes(e))
+	high, low := bits.Mul64(head^0xa0761d6478bd642f, tail^0xe7037ed1a0b428db)
+	return high ^ low
 }
 
 func (c *Container) canonical(i int) entry {

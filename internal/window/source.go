@@ -32,6 +32,7 @@ type source struct {
 	left     int64 // bytes still to read, or UnknownSize
 	sum      uint64
 	unsummed atomic.Bool
+	swept    byte // only keeps sweep from being optimised away
 
 	free    chan *block
 	ready   chan *block // nil unless reading ahead
@@ -71,10 +72,21 @@ func (s *source) next() *block {
 	}
 	select {
 	case b := <-s.ready:
+		s.swept += sweep(b.data[b.start:])
 		return b
 	case <-s.done:
 		return &block{err: io.ErrClosedPipe}
 	}
+}
+
+// sweep draws a block from the other core's cache into this one's. A parser
+// would wait for each line in turn, since every length gives the next address.
+func sweep(data []byte) (sum byte) {
+	const cacheLine = 64
+	for i := 0; i < len(data); i += cacheLine {
+		sum += data[i]
+	}
+	return sum
 }
 
 func (s *source) release(b *block) {
