@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -21,13 +22,33 @@ import (
 // checkCommands reads the commands from where the window stands to the end of the file.
 func (c *checker) checkCommands(ctx context.Context) error {
 	reader := aoffile.NewReader(c.in, aoffile.Options{Name: c.file.Name})
-	words, count := c.commands, int64(0)
 	c.restart = restart{}
-	for {
+	scouting, recall := context.WithCancel(ctx)
+	scouts := c.sendScouts(scouting)
+	var err error
+	if len(scouts) > 0 {
+		if err = c.judgeEntries(reader, scouts[0].start); err == nil {
+			err = c.joinScouts(reader, scouts)
+		}
+	}
+	recall()
+	for _, s := range scouts {
+		<-s.done
+	}
+	if err == nil {
+		err = c.judgeEntries(reader, math.MaxInt64)
+	}
+	return c.endCommands(ctx, reader, err)
+}
+
+// judgeEntries returns nil once it has reached the offset end, and otherwise how the reader ended.
+func (c *checker) judgeEntries(reader *aoffile.Reader, end int64) error {
+	words, count := c.commands, c.summary.Commands
+	defer func() { c.summary.Commands = count }()
+	for reader.Offset() < end {
 		entry, err := reader.Next()
 		if err != nil {
-			c.summary.Commands = count
-			return c.endCommands(ctx, reader, err)
+			return err
 		}
 		if entry.Irregular != 0 || entry.Tx > aoffile.TxCommit || len(entry.Args) == 0 {
 			c.judgeForm(entry)
@@ -41,6 +62,7 @@ func (c *checker) checkCommands(ctx context.Context) error {
 			c.restart.observe(reader, entry, count)
 		}
 	}
+	return nil
 }
 
 func (c *checker) endCommands(ctx context.Context, reader *aoffile.Reader, err error) error {

@@ -16,11 +16,14 @@ type restart struct {
 
 // observe takes at least every SELECT; count is the entry's number in its file.
 func (r *restart) observe(reader *aoffile.Reader, entry *aoffile.Entry, count int64) {
+	if !bytes.EqualFold(entry.Args[0], []byte("select")) {
+		return
+	}
 	const multiSize = int64(len("*1\r\n$5\r\nMULTI\r\n"))
 	multi, open := reader.Transaction()
 	// Since Redis 7.0 a transaction that changes the database does so straight after its MULTI.
 	own := entry.Offset == multi+multiSize && entry.DB != r.db
-	if open && !own && r.offset <= multi && bytes.EqualFold(entry.Args[0], []byte("select")) {
+	if open && !own && r.offset <= multi {
 		r.offset, r.count = entry.Offset, count
 	}
 	r.db = entry.DB

@@ -1,0 +1,75 @@
+package check
+
+import (
+	"bytes"
+	"encoding/json"
+	"math"
+	"math/rand/v2"
+	"runtime"
+	"slices"
+	"testing"
+
+	"github.com/rdbkit/rdbkit/internal/fixture"
+	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/window"
+)
+
+func withStretch(t *testing.T, size int64) {
+	cores, stretch := runtime.GOMAXPROCS(4), shortestStretch
+	shortestStretch = size
+	t.Cleanup(func() {
+		runtime.GOMAXPROCS(cores)
+		shortestStretch = stretch
+	})
+}
+
+func TestScoutsChangeNoReport(t *testing.T) {
+	withStretch(t, 0)
+	usual := [][]byte{
+		fixture.AOF("SET a 1", "#TS:1700000000", "SELECT 1"), fixture.AOF("MULTI", "INCR n", "INCR m", "EXEC"),
+		fixture.RESP("SET", "script", string(fixture.AOF("SET x 1", "FROB", "SET y 2"))),
+	}
+	odd := [][]byte{
+		fixture.AOF("FROB"), fixture.AOF("MULTI"), fixture.AOF("EXEC"), fixture.AOF("JSON.SET k"), fixture.AOF("SELECT 99"),
+		fixture.AOF("SET k"), make([]byte, 30), []byte("*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$900\r\n"),
+	}
+	for seed := range uint64(300) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		pieces := make([][]byte, 400)
+		for i := range pieces {
+			pieces[i] = usual[random.IntN(21)/10]
+		}
+		for range random.IntN(3) {
+			pieces[random.IntN(len(pieces))] = odd[random.IntN(len(odd))]
+		}
+		log := slices.Concat(pieces...)
+		path := fixture.Write(t, "a.aof", log[:len(log)-random.IntN(2)*random.IntN(40)])
+		var reports [2][]byte
+		for i, stretch := range []int64{math.MaxInt64, 4096} {
+			shortestStretch = stretch
+			reports[i], _ = json.Marshal(Path(t.Context(), path, Options{}))
+		}
+		if !bytes.Equal(reports[0], reports[1]) {
+			t.Fatalf("seed %d:\nalone       %s\nwith scouts %s", seed, reports[0], reports[1])
+		}
+	}
+}
+
+func TestScoutsFindTheirWayIntoTransactions(t *testing.T) {
+	withStretch(t, 4096)
+	log := bytes.Repeat(fixture.AOF("MULTI", "INCR n", "INCR m", "EXEC"), 401)
+	set, err := input.Resolve(t.Context(), fixture.Write(t, "a.aof", log), input.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer set.Close()
+	scouts := (&checker{set: set, file: set.Files[0], in: window.FromBytes(log, 0)}).sendScouts(t.Context())
+	for _, s := range scouts {
+		if <-s.done; !s.clean || s.commands == 0 {
+			t.Errorf("the stretch from %d to %d was not proven", s.start, s.end)
+		}
+	}
+	if len(scouts) != 3 {
+		t.Fatalf("%d scouts for four cores", len(scouts))
+	}
+}
