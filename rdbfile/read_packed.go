@@ -77,7 +77,7 @@ func (r *Reader) checkContainer(at int64, stride int) bool {
 		r.repeated(at, what, r.pack.Text(i, &r.digits))
 	}
 	switch {
-	case record.Type == TypeZSet && !r.scoresAscend():
+	case record.Type == TypeZSet && !r.pack.PairsRise() && !r.scoresAscend():
 		record.Quirks |= QuirkDisordered
 	case record.Encoding == EncodingListpackEx:
 		r.checkFieldDeadlines(at)

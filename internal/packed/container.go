@@ -15,7 +15,11 @@ import (
 type Container struct {
 	data    []byte
 	entries []entry
-	slots   []uint32 // FirstRepeat's table
+
+	// For FirstRepeat.
+	slots  []slot
+	round  uint16
+	padded [8]byte
 
 	// Which form of a disputed listpack back-length was met.
 	LongBacklen, ShortBacklen bool
@@ -72,6 +76,19 @@ func (c *Container) Int(i int) (int64, bool) {
 }
 
 func (c *Container) spelledInt(i int) (int64, bool) { return ParseInt(c.bytes(c.entries[i])) }
+
+// PairsRise reports whether the second entry of every pair is a number above the one before.
+func (c *Container) PairsRise() bool {
+	previous := math.Inf(-1)
+	for i := 1; i < len(c.entries); i += 2 {
+		e := c.entries[i]
+		if !e.isNumber || float64(e.value) <= previous {
+			return false
+		}
+		previous = float64(e.value)
+	}
+	return true
+}
 
 // IsNumber reports whether entry i is encoded as a number.
 func (c *Container) IsNumber(i int) bool { return c.entries[i].isNumber }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math/bits"
-	"slices"
 
 	"github.com/zeebo/xxh3"
 )
@@ -17,21 +16,33 @@ func (c *Container) FirstRepeat(stride int) int {
 	}
 	slotBits := bits.Len(uint(len(c.entries)/stride)) + 2
 	if slotBits < 10 {
-		slotBits++ // a sparse table spares mispredicted probes, and is cheap while small
+		slotBits += 2 // a sparse table spares mispredicted probes, and is cheap while small
 	}
-	c.slots = slices.Grow(c.slots[:0], 1<<slotBits)[:1<<slotBits]
-	slots := c.slots
-	clear(slots)
+	if len(c.slots) < 1<<slotBits {
+		c.slots = make([]slot, 1<<slotBits)
+	}
+	slots := c.slots[:1<<slotBits]
+	if c.round++; c.round == 0 {
+		clear(c.slots)
+		c.round++
+	}
 	for i := 0; i < len(c.entries); i += stride {
-		slot := int(c.fingerprint(c.entries[i]) * 0x9e3779b97f4a7c15 >> (64 - slotBits))
-		for ; slots[slot] != 0; slot = (slot + 1) & (len(slots) - 1) {
-			if c.equal(c.canonical(i), c.canonical(int(slots[slot]-1))) {
+		hash := c.fingerprint(c.entries[i]) * 0x9e3779b97f4a7c15
+		at := int(hash >> ((64 - slotBits) & 63))
+		for ; slots[at].round == c.round; at = (at + 1) & (len(slots) - 1) {
+			if slots[at].check == uint16(hash>>16) && c.equal(c.canonical(i), c.canonical(int(slots[at].index))) {
 				return i
 			}
 		}
-		slots[slot] = uint32(i + 1)
+		slots[at] = slot{uint32(i), uint16(hash >> 16), c.round}
 	}
 	return -1
+}
+
+// A slot of FirstRepeat's table is empty unless it is of the current round, which spares clearing it.
+type slot struct {
+	index        uint32
+	check, round uint16
 }
 
 // fingerprint is the same for equal entries. A short one is known by its two ends.
@@ -48,12 +59,15 @@ func (c *Container) fingerprint(e entry) uint64 {
 	}
 	data := c.data[start:]
 	if len(data) < 8 {
-		var padded [8]byte
-		copy(padded[:], data)
-		data = padded[:]
+		c.padded = [8]byte{}
+		copy(c.padded[:], data)
+		data = c.padded[:]
 	}
-	unused := uint(64 - 8*min(size, 8))
-	head, tail := binary.LittleEndian.Uint64(data)<<unused, binary.LittleEndian.Uint64(data[max(size-8, 0):])<<unused
+	// Arithmetic, since a branch on the size would be mispredicted.
+	beyond := size - 8
+	under := beyond >> 63
+	unused := uint(-8 * (beyond & under))
+	head, tail := binary.LittleEndian.Uint64(data)<<unused, binary.LittleEndian.Uint64(data[beyond&^under:])<<unused
 	if (head|tail)&0xc0c0c0c0c0c0c0c0 == 0 { // no byte is above the digits and the minus sign
 		if value, ok := ParseInt(c.bytes(e)); ok {
 			return uint64(value)
