@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"slices"
 	"syscall"
@@ -112,16 +111,13 @@ func changed(path string) error {
 }
 
 func (j *mending) apply(ctx context.Context, plan *Plan) error {
-	result := plan.Path
 	if j.options.Output != "" {
-		result = j.options.Output
-		if err := j.writeCopy(ctx); err != nil {
-			return err
-		}
-	} else if err := j.applyInPlace(ctx, plan); err != nil {
+		return j.applyToCopy(ctx, plan)
+	}
+	if err := j.applyInPlace(ctx, plan); err != nil {
 		return err
 	}
-	return plan.checkAgain(ctx, result, j.allowed())
+	return plan.checkAgain(ctx, plan.Path, j.allowed())
 }
 
 // allowed adds the names that a redis.conf gives to commands, since a copy has none.
@@ -245,43 +241,5 @@ func (t *target) writeTo(ctx context.Context, dst io.Writer) error {
 	}
 	src := progress.Reader(ctx, t.Edits.Reader(t.original()), "writing "+t.Path, t.Edits.Size(size))
 	_, err := io.CopyBuffer(dst, src, make([]byte, 1<<20))
-	return err
-}
-
-// writeCopy writes the repaired file, or the repaired AOF folder, to the output.
-func (j *mending) writeCopy(ctx context.Context) error {
-	w := j.work
-	options := atomicfile.Options{Inputs: j.set.Paths(), Like: w.Files[0].Path}
-	if paths := options.Inputs; options.Like == "" && len(paths) > 0 {
-		options.Like = paths[len(paths)-1]
-	}
-	fill := func(f *mend.File, name string) func(io.Writer) error {
-		t := target{Change: undo.Change{Path: name, Original: f.Content, Edits: f.Edits}}
-		return func(dst io.Writer) error { return t.writeTo(ctx, dst) }
-	}
-	if j.set.Folder == nil {
-		return explainOutput(atomicfile.Write(ctx, j.options.Output, options, fill(w.Files[0], j.options.Output)))
-	}
-	out, err := atomicfile.CreateDir(ctx, j.options.Output, options)
-	if err != nil {
-		return explainOutput(err)
-	}
-	defer out.Abort()
-	for _, f := range w.Files {
-		if err := out.Write(f.Base, fill(f, f.Base)); err != nil {
-			return err
-		}
-	}
-	name := j.set.Folder.ManifestName
-	if err := out.Write(name, fill(&w.Manifest, name)); err != nil {
-		return err
-	}
-	return out.Commit()
-}
-
-func explainOutput(err error) error {
-	if errors.Is(err, fs.ErrExist) {
-		return fmt.Errorf("%w; give a new name, since repair replaces no output", err)
-	}
 	return err
 }

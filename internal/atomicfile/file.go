@@ -40,8 +40,12 @@ type Options struct {
 // A File is an output that does not have its name yet. It is not buffered.
 type File struct {
 	*pending
-	file *disk.File
+	file   *disk.File
+	unsent int // bytes written since the disk was last set to work
 }
+
+// writebackSize is how much Write lets gather, so that little is left to sync at the end.
+const writebackSize = 8 << 20
 
 // Create begins the file at path, or at the end of the symbolic links there.
 func Create(ctx context.Context, path string, options Options) (*File, error) {
@@ -86,6 +90,10 @@ func (f *File) Write(p []byte) (int, error) {
 		return 0, err
 	}
 	n, err := f.file.Write(p)
+	if f.unsent += n; f.unsent >= writebackSize {
+		f.unsent = 0
+		f.file.StartWriteback()
+	}
 	return n, f.failed(err)
 }
 

@@ -3,6 +3,7 @@ package input
 import (
 	"bytes"
 	"io"
+	"path/filepath"
 
 	"github.com/rdbkit/rdbkit/internal/patch"
 )
@@ -33,4 +34,12 @@ func (f *File) Edited(edits *patch.List) (*File, error) {
 // With returns a set of other files in place of those of s, which still owns them.
 func (s *Set) With(files []*File) *Set {
 	return &Set{Files: files, Folder: s.Folder, Hidden: s.Hidden, Config: s.Config, Findings: s.Findings, paths: s.paths}
+}
+
+// CopyAt returns the file as a plain copy under another name, which content reads.
+func (f *File) CopyAt(name string, content io.ReaderAt) *File {
+	return &File{
+		Name: name, Base: filepath.Base(name), Size: f.Size, Kind: f.Kind, Role: f.Role, Seq: f.Seq, AOFRules: f.AOFRules,
+		set: f.set, random: content, stored: func() int64 { return f.Size }, head: f.head,
+	}
 }

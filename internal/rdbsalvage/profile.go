@@ -1,6 +1,7 @@
 package rdbsalvage
 
 import (
+	"encoding/binary"
 	"math"
 	"math/bits"
 	"unicode/utf8"
@@ -244,12 +245,22 @@ func isPrintable(b byte) bool { return b-' ' <= '~'-' ' }
 
 // isText reports whether a name is UTF-8 without control characters, and not empty.
 func isText(name []byte) bool {
-	for i, b := range name {
+	rest := name
+	for len(rest) >= 8 && allPrintable(binary.LittleEndian.Uint64(rest)) {
+		rest = rest[8:]
+	}
+	for i, b := range rest {
 		if !isPrintable(b) {
-			return isWideText(name[i:])
+			return isWideText(rest[i:])
 		}
 	}
 	return len(name) > 0
+}
+
+// allPrintable is isPrintable for eight bytes: one below ' ' borrows, and one above '~' reaches its top bit.
+func allPrintable(word uint64) bool {
+	const each = 0x0101010101010101
+	return (word|(word-' '*each)|(word+each))&(0x80*each) == 0
 }
 
 func isWideText(text []byte) bool {

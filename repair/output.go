@@ -1,0 +1,90 @@
+package repair
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"path/filepath"
+
+	"github.com/rdbkit/rdbkit/internal/atomicfile"
+	"github.com/rdbkit/rdbkit/internal/mend"
+	"github.com/rdbkit/rdbkit/internal/undo"
+)
+
+// applyToCopy writes the repaired file, or the repaired AOF folder, to the output.
+func (j *mending) applyToCopy(ctx context.Context, plan *Plan) error {
+	output, allowed := j.options.Output, j.allowed()
+	result, err := j.work.Set()
+	if err != nil {
+		return err
+	}
+	back := startReadback(ctx, result, output, allowed)
+	defer back.stop()
+	options := atomicfile.Options{Inputs: j.set.Paths(), Like: j.work.Files[0].Path}
+	if paths := options.Inputs; options.Like == "" && len(paths) > 0 {
+		options.Like = paths[len(paths)-1]
+	}
+	write := j.writeFile
+	if j.set.Folder != nil {
+		write = j.writeFolder
+	}
+	if err := write(ctx, options, back); err != nil {
+		return err
+	}
+	if back.vouches(ctx) {
+		plan.Status, plan.Findings, plan.DamageLeft = Applied, back.report.Findings, false
+		return nil
+	}
+	return plan.checkAgain(ctx, output, allowed)
+}
+
+func (j *mending) writeFile(ctx context.Context, options atomicfile.Options, back *readback) error {
+	out, err := atomicfile.Create(ctx, j.options.Output, options)
+	if err != nil {
+		return explainOutput(err)
+	}
+	defer out.Abort()
+	defer back.stop() // Windows neither removes nor renames a file that is open
+	if err := writeEdited(ctx, back.files[0].follow(out, out.TempPath()), j.work.Files[0], j.options.Output); err != nil {
+		return err
+	}
+	back.wait()
+	return explainOutput(out.Commit())
+}
+
+func (j *mending) writeFolder(ctx context.Context, options atomicfile.Options, back *readback) error {
+	out, err := atomicfile.CreateDir(ctx, j.options.Output, options)
+	if err != nil {
+		return explainOutput(err)
+	}
+	defer out.Abort()
+	defer back.stop()
+	for i, f := range j.work.Files {
+		err := out.Write(f.Base, func(dst io.Writer) error {
+			return writeEdited(ctx, back.files[i].follow(dst, filepath.Join(out.TempPath(), f.Base)), f, f.Base)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	name := j.set.Folder.ManifestName
+	if err := out.Write(name, func(dst io.Writer) error { return writeEdited(ctx, dst, &j.work.Manifest, name) }); err != nil {
+		return err
+	}
+	back.wait()
+	return out.Commit()
+}
+
+func writeEdited(ctx context.Context, dst io.Writer, f *mend.File, name string) error {
+	t := target{Change: undo.Change{Path: name, Original: f.Content, Edits: f.Edits}}
+	return t.writeTo(ctx, dst)
+}
+
+func explainOutput(err error) error {
+	if errors.Is(err, fs.ErrExist) {
+		return fmt.Errorf("%w; give a new name, since repair replaces no output", err)
+	}
+	return err
+}
