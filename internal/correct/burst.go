@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/rdbkit/rdbkit/internal/crc64"
+	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/patch"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 )
@@ -78,9 +79,22 @@ func (f *file) searches(ends []end) []search {
 	return slices.Concat(first, near, whole)
 }
 
+// causeEnd returns an offset from which no byte has a part in the fault.
+func (f *file) causeEnd() int64 {
+	if f.Fault == nil || f.Seen == 0 {
+		return f.size
+	}
+	// Behind an unknown code the reader goes on, but only to test the checksum.
+	if stop := damage.StopOf(f.Fault); stop.Unknown {
+		return min(f.Seen, stop.Offset+nearSize)
+	}
+	return f.Seen
+}
+
 // locate searches on all cores, since a long search is pure arithmetic.
 func (f *file) locate(s search) ([]crc64.Burst, error) {
 	const share = 16 << 20
+	s.to = max(s.from, min(s.to, f.causeEnd()+widestBurst))
 	if s.to-s.from <= share {
 		return crc64.Locate(s.sum, s.offset, s.from, s.to, widestBurst), f.ctx.Err()
 	}

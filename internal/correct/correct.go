@@ -17,6 +17,9 @@ type Options struct {
 	// Fault is the first damage that a reader met. It only says where to look
 	// first, and may be nil.
 	Fault *damage.Error
+	// Seen, unless 0, is how many bytes the reader had been given when it met
+	// Fault. No change to a later byte can mend that, so none is looked for.
+	Seen int64
 }
 
 // A Correction is a proven way back to the file as it was written.
@@ -87,6 +90,14 @@ func (f *file) read(offset, n int64) ([]byte, error) {
 // eachBlock visits the file in blocks. Of data, the first n bytes are the block
 // and the rest are up to lookahead bytes of the next.
 func (f *file) eachBlock(visit func(offset int64, data []byte, n int)) error {
+	return f.blocksWhile(func(offset int64, data []byte, n int) bool {
+		visit(offset, data, n)
+		return true
+	})
+}
+
+// blocksWhile is eachBlock until visit returns false.
+func (f *file) blocksWhile(visit func(offset int64, data []byte, n int) bool) error {
 	const blockSize = 256 << 10
 	buffer := make([]byte, min(f.size, blockSize+lookahead))
 	for offset := int64(0); offset < f.size; offset += blockSize {
@@ -94,7 +105,9 @@ func (f *file) eachBlock(visit func(offset int64, data []byte, n int)) error {
 		if n, err := f.ReadAt(data, offset); n < len(data) {
 			return err
 		}
-		visit(offset, data, min(len(data), blockSize))
+		if !visit(offset, data, min(len(data), blockSize)) {
+			break
+		}
 	}
 	return nil
 }

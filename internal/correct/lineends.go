@@ -75,16 +75,13 @@ func (f *file) listFeeds(accident Accident) (feeds []feed, sum uint64, err error
 		plain   int64
 		tooMany bool
 	)
-	err = f.eachBlock(func(offset int64, data []byte, n int) {
-		if tooMany {
-			return
-		}
+	err = f.blocksWhile(func(offset int64, data []byte, n int) bool {
 		from := 0
 		take := func(to int) { sum, plain, from = crc64.Update(sum, data[from:to]), plain+int64(to-from), to }
 		for i := range indexes(data[1:min(n+1, len(data))], '\n') {
 			if len(feeds) == mostFeeds {
 				tooMany = true
-				return
+				return false
 			}
 			if accident == AddedReturns && data[i] == '\r' {
 				take(i)
@@ -95,6 +92,7 @@ func (f *file) listFeeds(accident Accident) (feeds []feed, sum uint64, err error
 			feeds = append(feeds, feed{offset + int64(i) + 1, plain, crc64.Update(sum, []byte{'\r'}) ^ sum})
 		}
 		take(n)
+		return true
 	})
 	if err != nil || tooMany {
 		return nil, 0, err

@@ -29,6 +29,7 @@ type part struct {
 	content  *io.SectionReader
 
 	fault     *damage.Error   // in the dump or preamble, which the checksum cannot mend
+	seen      int64           // how much of the dump its reader had before it
 	corrected *patch.List     // edits to it
 	rescues   map[bool]rescue // by whether it is truncated
 	keys      int64
@@ -112,11 +113,11 @@ func (p *Planner) readImage(t *part) (end int64, header rdbfile.Header, err erro
 	records := audit.New(reader, t.file.Name, t.file.Reopener())
 	defer records.Close()
 	err = cursor.Records(records, func(record *rdbfile.Record) error {
-		if record.Kind == rdbfile.KindKey {
-			t.keys++
-		}
-		return nil
+		keys, err := records.SkipRun(record)
+		t.keys += keys
+		return err
 	})
+	t.seen = in.Offset() + int64(len(in.Buf)-in.Pos)
 	header, _ = reader.Header() // Next has returned any error
 	return in.Offset(), header, err
 }

@@ -92,7 +92,7 @@ func (p *Planner) findCorrection(t *part, fault *damage.Error, salvaging bool) (
 	if salvaging {
 		go func() { rescued <- rescueImage(ctx, t, false) }()
 	}
-	c, err := correct.Find(ctx, t.content, t.content.Size(), correct.Options{Name: t.file.Name, Fault: fault})
+	c, err := correct.Find(ctx, t.content, t.content.Size(), correct.Options{Name: t.file.Name, Fault: fault, Seen: t.seen})
 	if c != nil || err != nil {
 		cancel()
 	}

@@ -135,7 +135,10 @@ func (p *plan) audit() ([]duplicate, error) {
 	records := audit.New(reader, p.Name, reopen)
 	var err error
 	for err == nil {
-		_, err = records.Next()
+		var record *rdbfile.Record
+		if record, err = records.Next(); err == nil {
+			_, err = records.SkipRun(record)
+		}
 	}
 	if err == io.EOF {
 		return nil, nil

@@ -189,8 +189,10 @@ func (p *profile) oddDeadline(it *item) bool {
 }
 
 // oddSize reports whether hardly any key is as large as this one.
-func (p *profile) oddSize(it *item) bool {
-	return p.mature() && int(p.sizes.counts[bitCount(it.end-it.body)]) <= 1+p.keys/512
+func (p *profile) oddSize(it *item) bool { return p.isRareSize(it.end - it.body) }
+
+func (p *profile) isRareSize(size int64) bool {
+	return p.mature() && int(p.sizes.counts[bitCount(size)]) <= 1+p.keys/512
 }
 
 // surprises counts the parts of a key's name that do not fit the dump.
@@ -248,6 +250,9 @@ func isText(name []byte) bool {
 	rest := name
 	for len(rest) >= 8 && allPrintable(binary.LittleEndian.Uint64(rest)) {
 		rest = rest[8:]
+	}
+	if len(rest) < 8 && len(name) >= 8 && allPrintable(binary.LittleEndian.Uint64(name[len(name)-8:])) {
+		return true
 	}
 	for i, b := range rest {
 		if !isPrintable(b) {

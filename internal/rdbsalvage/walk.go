@@ -97,6 +97,11 @@ func (w *walk) last() *part { return &w.parts[len(w.parts)-1] }
 
 func (w *walk) lastStep() step { return w.steps[(w.stepCount-1)%len(w.steps)] }
 
+func (w *walk) noteStep(s step) {
+	w.steps[w.stepCount%len(w.steps)] = s
+	w.stepCount++
+}
+
 func (w *walk) beginPart(offset int64) *part {
 	next := part{start: offset, end: offset, promised: -1, promisedTimed: -1}
 	if len(w.parts) > 0 {
@@ -126,7 +131,9 @@ func (w *walk) follow(from entry, afterHole bool) item {
 			w.meetEnd(&failed)
 			return failed
 		}
-		offset = it.end
+		if offset = it.end; it.code == rdbcode.String {
+			offset = w.skim(offset)
+		}
 	}
 }
 
@@ -150,8 +157,7 @@ func (w *walk) admit(it *item) bool {
 	}
 	// KeyDB's member deadlines stand or fall with their key.
 	if it.record.Kind != rdbfile.KindMemberDeadline {
-		w.steps[w.stepCount%len(w.steps)] = before
-		w.stepCount++
+		w.noteStep(before)
 	}
 	w.last().end, w.codes[it.code] = it.end, true
 	w.noteLandmark(it.start)
