@@ -37,9 +37,11 @@ func (s *Set) With(files []*File) *Set {
 }
 
 // CopyAt returns the file as a plain copy under another name, which content reads.
+// It is not Seekable, since its later bytes may still be on their way.
 func (f *File) CopyAt(name string, content io.ReaderAt) *File {
 	return &File{
 		Name: name, Base: filepath.Base(name), Size: f.Size, Kind: f.Kind, Role: f.Role, Seq: f.Seq, AOFRules: f.AOFRules,
-		set: f.set, random: content, stored: func() int64 { return f.Size }, head: f.head,
+		set: f.set, head: f.head, stored: func() int64 { return f.Size },
+		stream: func() (io.ReadCloser, error) { return io.NopCloser(io.NewSectionReader(content, 0, f.Size)), nil },
 	}
 }
