@@ -137,7 +137,7 @@ func (r *Reader) findTrailer() bool {
 	const stretch, trailerSize = 16 << 10, 1 + rdbcode.ChecksumSize
 	sum := r.in.Sum()
 	for {
-		data, err := r.in.Peek(stretch + trailerSize + replicationMarkSize + 1)
+		data, err := r.in.Peek(stretch + trailerSize + rdbcode.ReplicationMarkSize + 1)
 		if err != nil {
 			r.failRead(err)
 		}
@@ -162,10 +162,8 @@ func (r *Reader) findTrailer() bool {
 	}
 }
 
-const replicationMarkSize = 40
-
 func (r *Reader) mayFollowTrailer(rest []byte) bool {
-	return len(rest) == 0 || len(rest) == replicationMarkSize || rest[0] == '*' || rest[0] == '#' ||
+	return len(rest) == 0 || len(rest) == rdbcode.ReplicationMarkSize || rest[0] == '*' || rest[0] == '#' ||
 		rest[0] == 0 && r.types == &dragonflyTypes
 }
 

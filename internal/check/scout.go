@@ -8,6 +8,7 @@ import (
 	"runtime"
 
 	"github.com/rdbkit/rdbkit/aoffile"
+	"github.com/rdbkit/rdbkit/internal/progress"
 	"github.com/rdbkit/rdbkit/internal/window"
 )
 
@@ -48,7 +49,7 @@ func (c *checker) sendScouts(ctx context.Context) []*scout {
 		}
 		s := &scout{start: start, end: end, done: make(chan struct{})}
 		twin := &checker{options: c.options, set: c.set, file: c.file, writer: c.writer, report: newReport(""), commands: newVocabulary(c.options, c.set.Config)}
-		go s.run(twin, stoppable{ctx, io.NewSectionReader(content, start, end-start)})
+		go s.run(twin, progress.Stoppable(ctx, io.NewSectionReader(content, start, end-start)))
 		scouts, start = append(scouts, s), end
 	}
 	return scouts
@@ -114,16 +115,4 @@ func (c *checker) joinScouts(reader *aoffile.Reader, scouts []*scout) error {
 	c.in.StartAt(at)
 	reader.Reset(c.in)
 	return nil
-}
-
-type stoppable struct {
-	ctx context.Context
-	src io.Reader
-}
-
-func (s stoppable) Read(p []byte) (int, error) {
-	if err := s.ctx.Err(); err != nil {
-		return 0, err
-	}
-	return s.src.Read(p)
 }

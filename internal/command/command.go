@@ -6,7 +6,10 @@
 // servers. A subcommand is a Command of its own, named like "xgroup|create".
 package command
 
-import "github.com/rdbkit/rdbkit/internal/server"
+import (
+	"github.com/rdbkit/rdbkit/internal/ctext"
+	"github.com/rdbkit/rdbkit/internal/server"
+)
 
 //go:generate go run ./maketable table.txt
 
@@ -94,7 +97,7 @@ func (c *Command) Subcommands() []*Command { return c.subcommands }
 // Subcommand returns the subcommand of that name in any letter case, or nil.
 func (c *Command) Subcommand(name []byte) *Command {
 	for _, sub := range c.subcommands {
-		if equalFold(name, sub.Name[len(c.Name)+1:]) {
+		if ctext.EqualFold(name, sub.Name[len(c.Name)+1:]) {
 			return sub
 		}
 	}

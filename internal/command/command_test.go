@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/rdbkit/rdbkit/internal/ctext"
 	"github.com/rdbkit/rdbkit/internal/server"
 )
 
@@ -51,7 +52,7 @@ func TestLookupIsExact(t *testing.T) {
 }
 
 func checkLookup(t *testing.T, name []byte) {
-	if c := Lookup(name); c != nil && !equalFold(name, c.Name) {
+	if c := Lookup(name); c != nil && !ctext.EqualFold(name, c.Name) {
 		t.Fatalf("Lookup(%q) = %s", name, c.Name)
 	}
 }

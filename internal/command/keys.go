@@ -1,6 +1,10 @@
 package command
 
-import "strconv"
+import (
+	"strconv"
+
+	"github.com/rdbkit/rdbkit/internal/ctext"
+)
 
 // A keyFinder appends the keys among args to dst.
 type keyFinder func(dst, args [][]byte) [][]byte
@@ -100,7 +104,7 @@ var (
 // nextOption returns the position of the option after the one at args[i].
 func nextOption(args [][]byte, i int, options []option) int {
 	for _, o := range options {
-		if equalFold(args[i], o.name) {
+		if ctext.EqualFold(args[i], o.name) {
 			return i + 1 + o.values
 		}
 	}
@@ -110,7 +114,7 @@ func nextOption(args [][]byte, i int, options []option) int {
 // after returns the arguments that follow a keyword among the options from args[from] on.
 func after(keyword string, args [][]byte, from int, options []option) [][]byte {
 	for i := from; i < len(args); i = nextOption(args, i, options) {
-		if equalFold(args[i], keyword) {
+		if ctext.EqualFold(args[i], keyword) {
 			return args[i+1:]
 		}
 	}
@@ -123,7 +127,7 @@ func storing(from int, options []option) keyFinder {
 	return func(dst, args [][]byte) [][]byte {
 		var destination [][]byte
 		for i := from; i+1 < len(args); i = nextOption(args, i, options) {
-			if equalFold(args[i], "store") || equalFold(args[i], "storedist") {
+			if ctext.EqualFold(args[i], "store") || ctext.EqualFold(args[i], "storedist") {
 				destination = args[i+1 : i+2]
 			}
 		}

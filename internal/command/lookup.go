@@ -3,6 +3,8 @@ package command
 import (
 	"bytes"
 	"encoding/binary"
+
+	"github.com/rdbkit/rdbkit/internal/ctext"
 )
 
 // A slot of the hash table holds a name as two words, with masks that have bit
@@ -32,7 +34,7 @@ func Lookup(name []byte) *Command {
 	for i := hash(head, tail); ; i++ {
 		s := &slots[i%(1<<slotBits)]
 		if s.size == len(name) && head|s.headMask == s.head && tail|s.tailMask == s.tail &&
-			(len(name) <= 16 || equalFold(name, s.command.Name)) || s.command == nil {
+			(len(name) <= 16 || ctext.EqualFold(name, s.command.Name)) || s.command == nil {
 			return s.command
 		}
 	}
@@ -80,20 +82,4 @@ func index(commands []*Command) *[1 << slotBits]slot {
 		slots[i] = slot{head, head ^ upperHead, tail, tail ^ upperTail, len(c.Name), c}
 	}
 	return &slots
-}
-
-// equalFold compares a name with one in lower case. Servers fold ASCII only.
-func equalFold(name []byte, lower string) bool {
-	if len(name) != len(lower) {
-		return false
-	}
-	for i, b := range name {
-		if 'A' <= b && b <= 'Z' {
-			b += 'a' - 'A'
-		}
-		if b != lower[i] {
-			return false
-		}
-	}
-	return true
 }

@@ -1,6 +1,9 @@
 package engine
 
-import "github.com/rdbkit/rdbkit/internal/packed"
+import (
+	"github.com/rdbkit/rdbkit/internal/ctext"
+	"github.com/rdbkit/rdbkit/internal/packed"
+)
 
 // A Failure is the error with which a server answers a command. A loading server
 // logs it and goes on.
@@ -29,20 +32,7 @@ type Unknowable string
 func (u Unknowable) Error() string { return string(u) }
 
 // is reports whether arg is the lower-case word, in any case.
-func is(arg []byte, word string) bool {
-	if len(arg) != len(word) {
-		return false
-	}
-	for i, c := range arg {
-		if 'A' <= c && c <= 'Z' {
-			c += 'a' - 'A'
-		}
-		if c != word[i] {
-			return false
-		}
-	}
-	return true
-}
+func is(arg []byte, word string) bool { return ctext.EqualFold(arg, word) }
 
 // parseInt reads an integer as servers do: no plus sign, blank or leading zero.
 func parseInt(text []byte) (int64, error) {

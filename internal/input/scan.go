@@ -7,6 +7,7 @@ import (
 
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/progress"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/internal/window"
 )
 
@@ -63,9 +64,8 @@ func CommandsFollow(in *window.Reader) bool {
 
 // TrailingBytes is the warning about other bytes after an RDB's checksum.
 func TrailingBytes(file string, offset, size int64) damage.Finding {
-	const replicationMarkSize = 40
 	message := fmt.Sprintf("%d bytes follow the checksum; servers ignore them", size)
-	if size == replicationMarkSize {
+	if size == rdbcode.ReplicationMarkSize {
 		message += " (a replication mark has that size)"
 	}
 	return damage.Warning("trailing_bytes", file, offset, message)

@@ -111,6 +111,7 @@ const (
 const (
 	HeaderSize           = 9
 	ChecksumSize         = 8
+	ReplicationMarkSize  = 40 // of what a diskless transfer leaves behind the checksum
 	FirstChecksumVersion = 5
 	LastFieldDeadline    = 1<<48 - 1 // that Redis loads
 	DefaultIdempotency   = 100       // a stream's window in seconds, and the IDs that it keeps for each producer

@@ -54,7 +54,7 @@ func (f *file) close() { _ = f.data.Close() }
 
 // section returns the bytes from an offset on. Reading them fails once ctx is done.
 func (f *file) section(ctx context.Context, from int64) io.Reader {
-	return interruptible{ctx, io.NewSectionReader(f.data, from, f.size-from)}
+	return progress.Stoppable(ctx, io.NewSectionReader(f.data, from, f.size-from))
 }
 
 // window returns a window on the bytes from an offset on, which the caller must close.
@@ -74,18 +74,6 @@ func (f *file) isRDB() (bool, error) {
 		return false, err
 	}
 	return bytes.HasPrefix(head[:], []byte("REDIS")) || bytes.HasPrefix(head[:], []byte("VALKEY")), nil
-}
-
-type interruptible struct {
-	ctx context.Context
-	io.Reader
-}
-
-func (r interruptible) Read(p []byte) (int, error) {
-	if err := r.ctx.Err(); err != nil {
-		return 0, err
-	}
-	return r.Reader.Read(p)
 }
 
 // strerror words a failure of the system as C does.
