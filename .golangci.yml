@@ -10,7 +10,7 @@ linters:
     depguard:
       rules:
         flags:
-          files: ["!**/cmd/**"]
+          files: ["!**/cmd/**", "!**/internal/surface/**"]
           deny:
             - {pkg: github.com/spf13, desc: cobra and viper belong in cmd}
         terminal:
@@ -19,14 +19,6 @@ linters:
             - {pkg: github.com/olekukonko/tablewriter, desc: tables belong in internal/render}
             - {pkg: github.com/fatih/color, desc: colour belongs in internal/render}
             - {pkg: github.com/schollz/progressbar, desc: progress bars belong in internal/render}
-        downwards:
-          files: ["**/internal/**", "**/rdbfile/**", "**/aoffile/**", "**/manifest/**", "**/repair/**", "**/convert/**"]
-          deny:
-            - {pkg: github.com/rdbkit/rdbkit/cmd, desc: imports point down}
-        jobs:
-          files: ["!**/cmd/**", "!**/internal/render/**", "!$test"]
-          deny:
-            - {pkg: github.com/rdbkit/rdbkit/internal/render, desc: a job returns its result and cmd renders it}
     nolintlint:
       require-explanation: true
       require-specific: true

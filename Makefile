@@ -12,7 +12,7 @@ FUZZTIME ?= 30s
 PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64 windows-amd64 windows-arm64
 NFPM ?= go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.45.2
 
-.PHONY: rdbkit test test-servers test-race test-alerts lint fuzz bench fixtures docs dist clean
+.PHONY: rdbkit test test-servers test-race test-alerts lint fuzz bench fixtures docs surface dist clean
 
 rdbkit:
 	go build -ldflags '$(STAMP)' -o $@ .
@@ -50,6 +50,9 @@ fixtures:
 
 docs:
 	go run ./cmd/manual reference docs/commands.md
+
+surface:
+	go test ./internal/surface -record
 
 dist:
 	rm -rf dist
