@@ -114,6 +114,7 @@ func (j *job) examine(ctx context.Context) error {
 	}
 	j.takeCheck()
 	j.takeRebuild(set, found, err)
+	j.settleHiddenDump(ctx, set)
 	return cmp.Or(sumsErr, j.tryExport(unseen, set))
 }
 
