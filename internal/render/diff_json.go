@@ -1,7 +1,6 @@
 package render
 
 import (
-	"encoding/json"
 	"fmt"
 
 	"github.com/rdbkit/rdbkit/internal/diff"
@@ -15,7 +14,7 @@ func (t *Terminal) DiffJSON(result *diff.Result) error {
 	if result.Equal {
 		status = "equal"
 	}
-	summary, err := json.Marshal(result.Summary)
+	summary, err := marshal(result.Summary)
 	if err != nil {
 		return err
 	}

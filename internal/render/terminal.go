@@ -4,7 +4,6 @@ package render
 
 import (
 	"bufio"
-	"encoding/json"
 	"fmt"
 	"io"
 	"os"
@@ -82,13 +81,6 @@ func (t *Terminal) Flush() error { return t.Out.Flush() }
 
 // Printf writes a part of the result.
 func (t *Terminal) Printf(format string, args ...any) { _, _ = fmt.Fprintf(t.Out, format, args...) }
-
-// JSON writes value as one line.
-func JSON[T any](t *Terminal, value T) error {
-	encoder := json.NewEncoder(t.Out)
-	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
-}
 
 // Error says why a command failed.
 func (t *Terminal) Error(text string) { t.aside(Bad, "error:", text) }

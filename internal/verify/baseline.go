@@ -14,6 +14,7 @@ import (
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/dataset"
 	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/jsonbytes"
 	"github.com/rdbkit/rdbkit/internal/savedtext"
 )
 
@@ -25,11 +26,11 @@ type baseline struct {
 
 // A savedRow is what a baseline needs of a Report.
 type savedRow struct {
-	Version      int           `json:"version"`
-	Path         string        `json:"path"`
-	Status       damage.Status `json:"status"`
-	LiveKeys     *int64        `json:"live_keys"`
-	BaselineKeys *int64        `json:"baseline_keys"`
+	Version      int             `json:"version"`
+	Path         jsonbytes.Bytes `json:"path"`
+	Status       damage.Status   `json:"status"`
+	LiveKeys     *int64          `json:"live_keys"`
+	BaselineKeys *int64          `json:"baseline_keys"`
 }
 
 var (
@@ -125,8 +126,11 @@ func (b *baseline) keysFor(path string) (int64, error) {
 // rowsFor returns the rows of the same path, or else of the same last name, or else of the only path.
 func (b *baseline) rowsFor(path string) []savedRow {
 	for _, part := range []func(string) string{filepath.Clean, filepath.Base, func(string) string { return "" }} {
-		rows := slices.DeleteFunc(slices.Clone(b.rows), func(row savedRow) bool { return part(row.Path) != part(path) })
-		if len(rows) > 0 && !slices.ContainsFunc(rows, func(row savedRow) bool { return filepath.Clean(row.Path) != filepath.Clean(rows[0].Path) }) {
+		rows := slices.DeleteFunc(slices.Clone(b.rows), func(row savedRow) bool { return part(string(row.Path)) != part(path) })
+		isOther := func(row savedRow) bool {
+			return filepath.Clean(string(row.Path)) != filepath.Clean(string(rows[0].Path))
+		}
+		if len(rows) > 0 && !slices.ContainsFunc(rows, isOther) {
 			return rows
 		}
 	}
