@@ -63,7 +63,10 @@ func repairCommand(report *check.Report, flags ...string) string {
 	return again(report, "repair", flags...)
 }
 
-var restoreStep = step{text: "restore from another backup or a replica"}
+var (
+	restoreStep       = step{text: "restore from another backup or a replica"}
+	correctExportStep = step{text: "correct that line, or export again"}
+)
 
 func stepFor(report *check.Report, finding damage.Finding) step {
 	switch {
@@ -130,7 +133,7 @@ func repairStep(report *check.Report, file *check.File) step {
 	repair := []string{repairCommand(report)}
 	switch fault := file.Fault; {
 	case file.Format == "jsonl":
-		return step{text: "correct that line, or export again"}
+		return correctExportStep
 	case fault == nil:
 	case file.Size == 0 || fault.Shape == check.ShapeReencoded:
 		return restoreStep

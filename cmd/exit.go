@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/jsonl"
 	"github.com/rdbkit/rdbkit/internal/render"
 )
 
@@ -110,11 +111,14 @@ func (a *app) report(command *cobra.Command, err error) exitCode {
 	a.term.Error(err.Error())
 
 	_, misused := errors.AsType[usageError](err)
+	_, inExport := errors.AsType[jsonl.LineError](err)
 	switch _, refused := errors.AsType[refusal](err); {
 	case refused:
 		return exitFailed
 	case misused || !command.HasParent():
 		a.term.Hint("see the commands and flags", command.CommandPath()+" --help")
+	case status == damage.StatusDamaged && inExport:
+		a.term.Hint(correctExportStep.text)
 	case status == damage.StatusDamaged && source.path != "" && source.path != "-":
 		text := "see all that is wrong and how to repair it"
 		if salvage := command.Flag("salvage"); salvage != nil && !salvage.Changed {

@@ -15,7 +15,12 @@ import (
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
-// A Reader is a cursor.Cursor over JSON Lines. A wrong line is a *damage.Error
+// A LineError is damage in an export, which is corrected by hand and never salvaged.
+type LineError struct{ error }
+
+func (e LineError) Unwrap() error { return e.error }
+
+// A Reader is a cursor.Cursor over JSON Lines. A wrong line is a LineError
 // whose detail begins with the line's number. After an error, every call repeats it.
 type Reader struct {
 	in   *window.Reader
@@ -146,10 +151,10 @@ func (r *Reader) end() {
 }
 
 func (r *Reader) cutShort(detail string) {
-	r.err = &damage.Error{
+	r.err = LineError{&damage.Error{
 		File: r.name, Offset: r.offset, ErrorOffset: r.offset, Cause: damage.Truncated,
 		Detail: fmt.Sprintf("line %d: %s", r.number, detail),
-	}
+	}}
 }
 
 // sound turns a fault in the line into the Reader's error, and reports whether there is none.
@@ -169,7 +174,7 @@ func (r *Reader) sound() bool {
 	if r.owner {
 		err.Key = bytes.Clone(r.key)
 	}
-	r.err = err
+	r.err = LineError{err}
 	return false
 }
 
