@@ -12,7 +12,6 @@
 package aoffile
 
 import (
-	"fmt"
 	"io"
 
 	"github.com/rdbkit/rdbkit/internal/damage"
@@ -148,9 +147,4 @@ func (r *Reader) fault(cause damage.Cause, at int, detail string) error {
 	return &Error{File: r.options.Name, Offset: offset, ErrorOffset: offset + int64(at), Cause: cause, Detail: detail}
 }
 
-func (r *Reader) readFailure(err error) error {
-	if r.options.Name == "" {
-		return err
-	}
-	return fmt.Errorf("read %s: %w", r.options.Name, err)
-}
+func (r *Reader) readFailure(err error) error { return damage.ReadFailure(r.options.Name, err) }

@@ -21,7 +21,7 @@ const longestLine = 1024
 func Parse(src io.Reader, name string) (*Manifest, error) {
 	data, err := io.ReadAll(io.LimitReader(src, limits.ManifestSize+1))
 	if err != nil {
-		return nil, fmt.Errorf("read %s: %w", name, err)
+		return nil, damage.ReadFailure(name, err)
 	}
 	if len(data) > limits.ManifestSize {
 		return nil, &limits.Error{File: name, What: "bytes in a manifest", Most: limits.ManifestSize}

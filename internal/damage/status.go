@@ -30,6 +30,14 @@ func StatusOf(err error) Status {
 	return StatusDamaged
 }
 
+// ReadFailure names the file in a failure to read it, unless that names it already.
+func ReadFailure(file string, err error) error {
+	if _, named := errors.AsType[*fs.PathError](err); named || file == "" {
+		return err
+	}
+	return &fs.PathError{Op: "read", Path: file, Err: err}
+}
+
 // CodeCannotRun is the code of a finding that is no verdict on the file.
 const CodeCannotRun = "cannot_run"
 

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/spool"
 	"github.com/rdbkit/rdbkit/internal/window"
 )
@@ -126,7 +127,7 @@ func (p *pipe) receive(most int) []byte {
 	space := p.buffer[:most]
 	n, err := interruptible(p.ctx, func() (int, error) { return p.src.Read(space) })
 	if p.err = err; err != nil && err != io.EOF {
-		p.err = fmt.Errorf("read %s: %w", p.name, err)
+		p.err = damage.ReadFailure(p.name, err)
 	}
 	if p.keep {
 		if _, err := p.kept.Write(space[:n]); err != nil {
