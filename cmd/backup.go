@@ -37,11 +37,13 @@ and else a folder. Either is laid out as a data directory.
 			if args[0] == "-" {
 				return usagef("backup copies files on disk, not standard input")
 			}
+			outlivePipes()
 			options.AllowCommands = a.allowCommands
 			result, err := backup.Run(command.Context(), args[0], out, options)
 			if err != nil {
 				return a.backupFailed(args[0], format, err)
 			}
+			a.done = out + " is written"
 			a.term.Findings(result.Findings)
 			if format == formatJSON {
 				return render.JSON(a.term, result)

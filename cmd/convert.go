@@ -5,10 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os/signal"
 	"path/filepath"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -122,9 +120,9 @@ func (a *app) convertOptions(f *convertFlags) (convert.Options, error) {
 }
 
 func (a *app) convert(command *cobra.Command, inputs []string, f *convertFlags) error {
+	outlivePipes()
 	if f.output == "-" {
 		a.term.Out = bufio.NewWriter(a.term.Stderr()) // standard output is for the data alone
-		signal.Ignore(syscall.SIGPIPE)                // a closed pipe is then an error like any other
 	}
 	options, err := a.convertOptions(f)
 	if err != nil {
@@ -133,8 +131,8 @@ func (a *app) convert(command *cobra.Command, inputs []string, f *convertFlags) 
 	var report *convert.Report
 	if f.output == "-" {
 		report, err = convert.ToWriter(command.Context(), a.term.Stdout(), inputs, options)
-	} else {
-		report, err = convert.ToPath(command.Context(), f.output, inputs, options)
+	} else if report, err = convert.ToPath(command.Context(), f.output, inputs, options); err == nil {
+		a.done = f.output + " is written"
 	}
 	if failed, ok := errors.AsType[*convert.InputError](err); ok {
 		return about(failed.Input, err)

@@ -91,11 +91,15 @@ func (a *app) conclude(command *cobra.Command, err error) int {
 	if err != nil && !reported {
 		code = a.report(command, err)
 	}
-	if flushErr := a.term.Flush(); flushErr != nil && !errors.Is(err, flushErr) {
+	switch flushErr := a.term.Flush(); {
+	case flushErr == nil:
+		return int(code)
+	case a.done != "":
+		a.term.Error(a.done + ", but the report cannot be printed: " + flushErr.Error())
+	case !errors.Is(err, flushErr):
 		a.term.Error("cannot write the result: " + flushErr.Error())
-		code = code.worse(exitCannotRun)
 	}
-	return int(code)
+	return int(code.worse(exitCannotRun))
 }
 
 func (a *app) report(command *cobra.Command, err error) exitCode {

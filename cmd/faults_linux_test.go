@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -26,6 +27,7 @@ var writingJobs = []writingJob{
 	{"convert", "--to", "aof-dir", "-o", "out"},
 	{"backup", "-o", "out"},
 	{"backup", "-o", "out.tar.zst"},
+	{"repair", "-o", "out.aof"},
 }
 
 // bulkyLog outgrows every buffer and pipe, however it is compressed.
@@ -81,12 +83,15 @@ func TestSignalsLeaveAllOrNothing(t *testing.T) {
 		demand(t, undisturbed.Run())
 		takes := time.Since(start)
 		job.judge(t, undisturbed, input)
-		for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGKILL, syscall.SIGINT, syscall.SIGINT, syscall.SIGTERM} {
+		for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGKILL, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP} {
 			process := job.in(t, input)
 			demand(t, process.Start())
 			time.Sleep(rand.N(takes))
 			_ = process.Process.Signal(signal) // it may have finished
 			job.judge(t, process, input)
+			if left, _ := filepath.Glob(filepath.Join(process.Dir, "temp-*")); signal != syscall.SIGKILL && len(left) > 0 {
+				t.Errorf("%s: %s left %s", job, signal, left)
+			}
 		}
 	}
 	if after, err := os.ReadFile(input); err != nil || !bytes.Equal(after, log) {
@@ -94,17 +99,39 @@ func TestSignalsLeaveAllOrNothing(t *testing.T) {
 	}
 }
 
+// startOnSmallDisk makes writes fail well before a file holds a bulky log.
+func startOnSmallDisk(t *testing.T, process *exec.Cmd) {
+	shell, err := exec.LookPath("sh")
+	demand(t, err)
+	process.Path, process.Args = shell, append([]string{"sh", "-c", `ulimit -f 1000 && exec "$@"`, "sh"}, process.Args...)
+	demand(t, process.Start())
+}
+
 func TestFullDiskLeavesNothing(t *testing.T) {
 	t.Parallel()
 	input := fixture.Write(t, "appendonly.aof", bulkyLog())
-	shell, err := exec.LookPath("sh")
-	demand(t, err)
 	for _, job := range writingJobs {
 		process := job.in(t, input)
-		process.Path, process.Args = shell, append([]string{"sh", "-c", `ulimit -f 1000 && exec "$@"`, "sh"}, process.Args...)
-		demand(t, process.Start())
+		startOnSmallDisk(t, process)
 		if code := job.judge(t, process, input); code != int(exitCannotRun) {
 			t.Errorf("%s: exit code %d", job, code)
+		}
+	}
+}
+
+// Salvage has no room for its copy, and a cut none for its undo record.
+func TestFullDiskStopsARepairInPlace(t *testing.T) {
+	t.Parallel()
+	before := folderState{"appendonly.aof": string(fixture.A()) + "junk" + string(bulkyLog())}
+	for _, choice := range []string{"--salvage", "--truncate"} {
+		dir := before.write(t)
+		process := writingJob{"repair", "--yes", choice}.in(t, dir)
+		startOnSmallDisk(t, process)
+		_ = process.Wait()
+		left, err := os.ReadDir(dir)
+		demand(t, err)
+		if process.ProcessState.ExitCode() != int(exitCannotRun) || len(left) != 1 || !maps.Equal(folderStateOf(t, dir), before) {
+			t.Errorf("%s: %s, leaving %v: %s", choice, process.ProcessState, left, process.Stderr)
 		}
 	}
 }
@@ -123,24 +150,31 @@ func bulkyDump(t *testing.T) (path string, dump []byte) {
 func TestInputThatFailsOrStallsLeavesNothing(t *testing.T) {
 	t.Parallel()
 	input, dump := bulkyDump(t)
-	for name, disturb := range map[string]func(*os.File, *os.Process) error{
-		"connection reset": func(ours *os.File, _ *os.Process) error { return ours.Close() },
-		"interrupted":      func(_ *os.File, process *os.Process) error { return process.Signal(os.Interrupt) },
+	reset := func(ours *os.File, _ *os.Process) error { return ours.Close() }
+	interrupt := func(_ *os.File, process *os.Process) error { return process.Signal(os.Interrupt) }
+	salvage := writingJob{"repair", "--salvage", "-o", "out.rdb"}
+	for _, c := range []struct {
+		job     writingJob
+		disturb func(*os.File, *os.Process) error
+		says    string
+	}{
+		{writingJobs[0], reset, "connection reset"}, {writingJobs[0], interrupt, "interrupted"},
+		{salvage, reset, "connection reset"}, {salvage, interrupt, "interrupted"},
 	} {
 		ends, err := syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM|syscall.SOCK_CLOEXEC, 0)
 		demand(t, err)
 		ours, theirs := os.NewFile(uintptr(ends[0]), "ours"), os.NewFile(uintptr(ends[1]), "theirs")
 		_, err = theirs.WriteString("x")
 		demand(t, err)
-		process := writingJobs[0].in(t, "-")
+		process := c.job.in(t, "-")
 		process.Stdin = theirs
 		demand(t, process.Start())
 		demand(t, theirs.Close())
 		_, err = ours.Write(dump[:len(dump)-1000])
 		demand(t, err)
-		demand(t, disturb(ours, process.Process))
-		if code := writingJobs[0].judge(t, process, input); code != int(exitCannotRun) || !strings.Contains(fmt.Sprint(process.Stderr), name) {
-			t.Errorf("%s: exit code %d: %s", name, code, process.Stderr)
+		demand(t, c.disturb(ours, process.Process))
+		if code := c.job.judge(t, process, input); code != int(exitCannotRun) || !strings.Contains(fmt.Sprint(process.Stderr), c.says) {
+			t.Errorf("%s: exit code %d: %s", c.job, code, process.Stderr)
 		}
 		_ = ours.Close()
 	}
@@ -173,6 +207,41 @@ func TestClosedPipeIsExitCode2(t *testing.T) {
 		demand(t, pipe.Close())
 		if _ = process.Wait(); process.ProcessState.ExitCode() != int(exitCannotRun) || !strings.Contains(fmt.Sprint(process.Stderr), "broken pipe") {
 			t.Errorf("as %s: %s: %s", form, process.ProcessState, process.Stderr)
+		}
+	}
+}
+
+func closedPipe(t *testing.T) *os.File {
+	reader, writer, err := os.Pipe()
+	demand(t, err)
+	demand(t, reader.Close())
+	t.Cleanup(func() { _ = writer.Close() })
+	return writer
+}
+
+// The cases run in turn, since a child that is being started holds a pipe open.
+func TestReportThatNobodyReads(t *testing.T) {
+	torn, sound := folderState{"appendonly.aof": string(fixture.A()) + "*3"}, folderState{"appendonly.aof": string(fixture.A())}
+	for _, c := range []struct {
+		job           writingJob
+		before, after folderState
+		says          string
+	}{
+		{writingJob{"repair", "--yes"}, torn, torn, "broken pipe"}, // the loss could not be shown
+		{writingJob{"repair", "--yes", "--format", "json"}, torn, sound, "the repair is done, but"},
+		{writingJob{"convert", "-o", "out.rdb"}, sound, sound, "out.rdb is written, but"},
+		{writingJob{"backup", "-o", "out"}, sound, sound, "out is written, but"},
+	} {
+		dir := c.before.write(t)
+		process := c.job.in(t, dir)
+		process.Stdout = closedPipe(t)
+		_ = process.Run()
+		if process.ProcessState.ExitCode() != int(exitCannotRun) || !strings.Contains(fmt.Sprint(process.Stderr), c.says) || !maps.Equal(folderStateOf(t, dir), c.after) {
+			t.Errorf("%s: %s: %s", c.job, process.ProcessState, process.Stderr)
+		}
+		process = c.job.in(t, c.before.write(t))
+		if process.Stderr = closedPipe(t); process.Run() != nil {
+			t.Errorf("%s, with nobody to read its hints: %s", c.job, process.ProcessState)
 		}
 	}
 }

@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -101,6 +102,7 @@ func (a *app) repair(command *cobra.Command, path string, f *repairFlags) error 
 	if err := f.validate(command.Flags()); err != nil {
 		return err
 	}
+	outlivePipes()
 	f.options.Stdin, f.options.AllowCommands = a.stdin, a.allowCommands
 	prepare := repair.Prepare
 	if f.undo {
@@ -127,11 +129,15 @@ func (a *app) repair(command *cobra.Command, path string, f *repairFlags) error 
 	if err := a.term.Flush(); err != nil {
 		return err
 	}
-	declined := asks && !a.confirmRepair(plan)
+	declined := asks && !a.confirmRepair(command.Context(), plan)
+	if err := command.Context().Err(); declined && err != nil {
+		return err
+	}
 	if wanted && !declined {
 		if err := plan.Apply(command.Context()); err != nil {
 			return about(path, err)
 		}
+		a.done = "the repair is done"
 	}
 	if f.format == formatJSON {
 		if err := render.JSON(a.term, plan); err != nil {
@@ -147,13 +153,13 @@ func (a *app) repair(command *cobra.Command, path string, f *repairFlags) error 
 	return nil
 }
 
-func (a *app) confirmRepair(plan *repair.Plan) bool {
+func (a *app) confirmRepair(ctx context.Context, plan *repair.Plan) bool {
 	if !a.term.CanAsk() {
 		plan.Reason = "there is no terminal to ask on; add --yes to apply this plan"
 		a.term.Error("nothing was changed: " + plan.Reason)
 		return false
 	}
-	agreed := a.term.Confirm("Apply this plan?")
+	agreed := a.term.Confirm(ctx, "Apply this plan?")
 	if !agreed {
 		plan.Reason = "the plan was not accepted"
 		a.term.Warn("nothing was changed")

@@ -3,15 +3,11 @@
 package cmd
 
 import (
-	"context"
 	"io"
 	"os"
-	"os/signal"
 	"path/filepath"
 	"runtime/debug"
 	"strings"
-	"syscall"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -27,6 +23,7 @@ type app struct {
 	stdin         io.Reader
 	allowCommands []string
 	stopWatching  func()
+	done          string // what has been changed on disk, should the report of it fail
 }
 
 // Main runs the program with the process's arguments and streams, and returns its exit code.
@@ -44,22 +41,6 @@ func Main() int {
 // Tree returns the commands and their flags, for generating the manual.
 func Tree() *cobra.Command {
 	return (&app{term: render.New(os.Stdin, io.Discard, io.Discard)}).newRoot()
-}
-
-// interruptible returns a context that Ctrl-C ends, so that a job can clean up.
-// One that is stuck in a read or a prompt is ended for it soon after. A second
-// signal does not hurry that, since timeout(1) always sends two.
-func interruptible() (context.Context, func()) {
-	const grace = 3 * time.Second
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	cancelExit := context.AfterFunc(ctx, func() {
-		time.Sleep(grace)
-		os.Exit(int(exitCannotRun))
-	})
-	return ctx, func() {
-		cancelExit()
-		stop()
-	}
 }
 
 // stockCommand returns the command that a link such as redis-check-aof stands for.
@@ -101,15 +82,11 @@ redis.conf, a JSON Lines export, an archive of those, or - for standard input.
 	flags.StringSliceVar(&a.allowCommands, "allow-command", nil, "take the command `NAME` in an AOF as known, such as one from rename-command")
 	addConfigFlag(flags)
 
-	for _, command := range []*cobra.Command{
+	root.AddCommand(
 		a.newCheck(), a.newCheckAOF(), a.newCheckRDB(), a.newRepair(),
 		a.newInspect(), a.newKeys(), a.newGet(), a.newLog(),
 		a.newConvert(), a.newDiff(), a.newVerify(), a.newBackup(),
-	} {
-		if command != nil {
-			root.AddCommand(command)
-		}
-	}
+	)
 	return root
 }
 

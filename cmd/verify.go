@@ -103,6 +103,9 @@ func (a *app) verify(command *cobra.Command, paths []string, f *verifyFlags) err
 	if !command.Flags().Changed("format") {
 		f.format = reportFormatOfName(f.output)
 	}
+	if f.toFile() {
+		outlivePipes()
+	}
 	ctx, code := command.Context(), exitOK
 	f.options.Read = a.complete(f.options.Read)
 	verifier := verify.New(ctx, f.options)

@@ -3,7 +3,6 @@ package repair
 import (
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/rdbkit/rdbkit/internal/check"
 	"github.com/rdbkit/rdbkit/internal/inuse"
@@ -52,8 +51,13 @@ func (j *finishing) close() { j.lock.Release() }
 // checkAgain concludes a plan that has been applied.
 func (p *Plan) checkAgain(ctx context.Context, path string, allowed []string) error {
 	p.Status = Applied
-	if err := p.take(ctx, check.Path(ctx, path, check.Options{AllowCommands: allowed})); err != nil {
-		return fmt.Errorf("the repair is done, but its result was not checked: %v", err) //nolint:errorlint // a cancellation would read as nothing done
+	const unchecked = "the repair is done, but its result was not checked: "
+	// Neither is wrapped, since a cancellation or damage would read as nothing done.
+	switch err := p.take(ctx, check.Path(ctx, path, check.Options{AllowCommands: allowed})); {
+	case errors.Is(err, context.Canceled):
+		return errors.New(unchecked + "interrupted")
+	case err != nil:
+		return errors.New(unchecked + err.Error())
 	}
 	return nil
 }

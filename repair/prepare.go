@@ -214,5 +214,5 @@ func (p *Plan) take(ctx context.Context, report *check.Report) error {
 	if report.Status == damage.StatusUnsupported {
 		return &damage.Error{File: f.File, Offset: f.Offset, ErrorOffset: f.ErrorOffset, Key: f.Key, Cause: damage.Unsupported, Detail: f.Message}
 	}
-	return errors.New(f.Message)
+	return errors.New(f.File + ": " + f.Message)
 }

@@ -52,6 +52,9 @@ type File struct {
 type CheckError struct{ Report *check.Report }
 
 func (e *CheckError) Error() string {
+	if e.Report.Status != damage.StatusDamaged {
+		return fmt.Sprintf("no backup was written, since %s cannot be checked", e.Report.Path)
+	}
 	return fmt.Sprintf("no backup was written, since %s does not pass the check", e.Report.Path)
 }
 

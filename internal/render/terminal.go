@@ -4,6 +4,7 @@ package render
 
 import (
 	"bufio"
+	"context"
 	"fmt"
 	"io"
 	"os"
@@ -24,7 +25,6 @@ type Terminal struct {
 	Quiet bool
 
 	stdin          io.Reader
-	answers        *bufio.Reader
 	stdout, stderr io.Writer
 
 	screen sync.Mutex               // over stderr and bar
@@ -33,7 +33,7 @@ type Terminal struct {
 
 // New returns a Terminal on the given streams.
 func New(stdin io.Reader, stdout, stderr io.Writer) *Terminal {
-	t := &Terminal{stdin: stdin, answers: bufio.NewReader(stdin), stdout: stdout, stderr: stderr}
+	t := &Terminal{stdin: stdin, stdout: stdout, stderr: stderr}
 	t.Out = bufio.NewWriterSize(t.Stdout(), 64<<10)
 	return t
 }
@@ -102,13 +102,22 @@ func (t *Terminal) Hint(text string, commands ...string) {
 	}
 }
 
-// Confirm asks a question, and reports whether the answer was yes.
-func (t *Terminal) Confirm(question string) bool {
+// Confirm asks a question, and reports whether the answer was yes. An interruption is a no.
+func (t *Terminal) Confirm(ctx context.Context, question string) bool {
 	_ = t.Flush() // the error sticks
 	_, _ = fmt.Fprintf(t.Stderr(), "%s [y/N] ", question)
-	answer, _ := t.answers.ReadString('\n')
-	answer = strings.ToLower(strings.TrimSpace(answer))
-	return answer == "y" || answer == "yes"
+	answers := make(chan string, 1)
+	go func() {
+		line, _ := bufio.NewReader(t.stdin).ReadString('\n')
+		answers <- strings.ToLower(strings.TrimSpace(line))
+	}()
+	select {
+	case answer := <-answers:
+		return answer == "y" || answer == "yes"
+	case <-ctx.Done():
+		_, _ = fmt.Fprintln(t.Stderr())
+		return false
+	}
 }
 
 func (t *Terminal) aside(style Style, label, text string) {
