@@ -1,8 +1,6 @@
 package cmd
 
 import (
-	"slices"
-
 	"github.com/spf13/cobra"
 
 	"github.com/rdbkit/rdbkit/internal/check"
@@ -52,18 +50,10 @@ tell a torn tail from a hole with sound data behind it.
 func (a *app) showCheck(report *check.Report, format string) error {
 	steps := nextSteps(report)
 	if format == formatJSON {
-		for _, step := range steps {
-			for _, command := range step.commands {
-				if !slices.Contains(report.Next, command) {
-					report.Next = append(report.Next, command)
-				}
-			}
-		}
+		report.Next = addCommands(report.Next, steps)
 		return render.JSON(a.term, report)
 	}
 	a.term.Check(report)
-	for _, step := range steps {
-		a.term.Hint(step.text, step.commands...)
-	}
+	a.hint(steps...)
 	return nil
 }

@@ -2,7 +2,6 @@ package cmd
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/rdbkit/rdbkit/internal/check"
 	"github.com/rdbkit/rdbkit/internal/damage"
@@ -10,14 +9,6 @@ import (
 	"github.com/rdbkit/rdbkit/internal/render"
 	"github.com/rdbkit/rdbkit/internal/unpack"
 )
-
-// A step is advice, and the commands that follow it.
-type step struct {
-	text     string
-	commands []string
-}
-
-func rdbkit(args ...string) string { return render.Command(append([]string{"rdbkit"}, args...)...) }
 
 // nextSteps says what to do about a report: one step for each kind of trouble.
 func nextSteps(report *check.Report) []step {
@@ -31,24 +22,9 @@ func nextSteps(report *check.Report) []step {
 	return steps
 }
 
-// pathWord returns the input's path so that it cannot be taken for a flag.
-func pathWord(report *check.Report) string {
-	if strings.HasPrefix(report.Path, "-") && report.Path != "-" {
-		return "./" + report.Path
-	}
-	return report.Path
-}
-
 // again returns another command on the same input, with the same commands allowed.
 func again(report *check.Report, name string, flags ...string) string {
-	return rdbkit(slices.Concat([]string{name, pathWord(report)}, flags, each("--allow-command", report.Advice.Allowed))...)
-}
-
-func each(flag string, values []string) (words []string) {
-	for _, value := range values {
-		words = append(words, flag, value)
-	}
-	return words
+	return rdbkit(name, report.Path, slices.Concat(flags, each("--allow-command", report.Advice.Allowed))...)
 }
 
 // repairCommand returns a repair, with an output if the input cannot be changed in place.
@@ -153,15 +129,15 @@ func repairStep(report *check.Report, file *check.File) step {
 
 func restoreHiddenDump(report *check.Report) step {
 	const text = "to start from the dump, stop the server and make an AOF of it"
-	switch {
-	case report.Advice.HiddenDump == "":
-		return step{text + " with rdbkit convert", nil}
-	case report.Advice.AOFFolder == "":
-		aof := report.Files[0].Name
-		return step{text, []string{render.Command("mv", aof, aof+".old"), rdbkit("convert", report.Advice.HiddenDump, "--to", "aof", "-o", aof)}}
+	if report.Advice.HiddenDump == "" {
+		return step{text: text + " with rdbkit convert"}
+	}
+	form, aof := "aof-dir", report.Advice.AOFFolder
+	if aof == "" {
+		form, aof = "aof", report.Files[0].Name
 	}
 	return step{text, []string{
-		render.Command("mv", report.Advice.AOFFolder, report.Advice.AOFFolder+".old"),
-		rdbkit("convert", report.Advice.HiddenDump, "--to", "aof-dir", "-o", report.Advice.AOFFolder),
+		render.Command("mv", pathWord(aof), pathWord(aof)+".old"),
+		rdbkit("convert", report.Advice.HiddenDump, "--to", form, "-o", aof),
 	}}
 }

@@ -136,8 +136,7 @@ type setting struct {
 var booleanWords = map[string]string{"yes": "true", "on": "true", "no": "false", "off": "false"}
 
 func (s setting) apply(command *cobra.Command, flag *pflag.Flag) error {
-	_, repeats := flag.Value.(pflag.SliceValue)
-	if len(s.values) > 1 && !repeats && !strings.Contains(flag.Usage, "repeat") {
+	if len(s.values) > 1 && !repeats(flag) {
 		return fmt.Errorf("%s: --%s takes one value, not a list", s.origin, flag.Name)
 	}
 	for _, value := range s.values {

@@ -12,7 +12,6 @@ import (
 
 	"github.com/rdbkit/rdbkit/convert"
 	"github.com/rdbkit/rdbkit/internal/dataset"
-	"github.com/rdbkit/rdbkit/internal/render"
 )
 
 type convertFlags struct {
@@ -143,7 +142,7 @@ func (a *app) convert(command *cobra.Command, inputs []string, f *convertFlags) 
 	case report == nil:
 		return err
 	}
-	if err := render.Conversion(a.term, f.output, report, err, f.format == formatJSON); err != nil {
+	if err := a.term.Conversion(f.output, report, err, f.format == formatJSON); err != nil {
 		return err
 	}
 	if err != nil {

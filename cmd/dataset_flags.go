@@ -6,6 +6,7 @@ import (
 	"github.com/rdbkit/rdbkit/internal/dataset"
 	"github.com/rdbkit/rdbkit/internal/keyfilter"
 	"github.com/rdbkit/rdbkit/internal/limits"
+	"github.com/rdbkit/rdbkit/internal/units"
 )
 
 // datasetFlags adds the flags of every command that reads keys. forUsage says what --for does in it.
@@ -14,21 +15,26 @@ func datasetFlags(command *cobra.Command, options *dataset.Options, forUsage str
 	serverVar(command, &options.Server, forUsage)
 	timeVar(flags, &options.Until, "until", "replay an AOF only up to this time")
 	flags.BoolVar(&options.Salvage, "salvage", false, "read past damage as repair --salvage would, without changing the input")
-	sizeVar(flags, &options.MaxMemory, "max-memory", "refuse a replay that needs more memory (default: what the machine or the cgroup has)")
+	parsedVar(flags, &options.MaxMemory, "max-memory", "SIZE", "refuse a replay that needs more memory (default: what the machine or the cgroup has)", units.ParseSize)
 	typedOnly(flags, "salvage")
 }
 
 // filterFlags adds the flags that select keys.
 func filterFlags(command *cobra.Command, filter *keyfilter.Filter) {
-	ranges := func(most int) func(string) ([]keyfilter.Range, error) {
-		return func(list string) ([]keyfilter.Range, error) { return keyfilter.ParseRanges(list, most) }
-	}
 	flags := command.Flags()
 	flags.StringArrayVar(&filter.Patterns, "match", nil, "only keys that match this `GLOB`, as for KEYS; can be repeated")
-	listVar(flags, &filter.DBs, "db", "LIST", "only these databases, such as 0 or 0,2-4", ranges(limits.Database))
+	listVar(flags, &filter.DBs, "db", "LIST", "only these databases, such as 0 or 0,2-4", parseDatabases)
 	listVar(flags, &filter.Types, "type", "LIST", "only these types, such as hash,zset", keyfilter.ParseTypes)
-	listVar(flags, &filter.Slots, "slots", "LIST", "only these hash slots, such as 0-5460", ranges(keyfilter.SlotCount-1))
+	listVar(flags, &filter.Slots, "slots", "LIST", "only these hash slots, such as 0-5460", parseSlots)
 	typedOnly(flags, "match", "db", "type", "slots")
+}
+
+func parseDatabases(list string) ([]keyfilter.Range, error) {
+	return keyfilter.ParseRanges(list, limits.Database)
+}
+
+func parseSlots(list string) ([]keyfilter.Range, error) {
+	return keyfilter.ParseRanges(list, keyfilter.SlotCount-1)
 }
 
 // complete adds to options what the root command holds.

@@ -122,13 +122,13 @@ func (a *app) report(command *cobra.Command, err error) exitCode {
 	case misused || !command.HasParent():
 		a.term.Hint("see the commands and flags", command.CommandPath()+" --help")
 	case status == damage.StatusDamaged && inExport:
-		a.term.Hint(correctExportStep.text)
+		a.hint(correctExportStep)
 	case status == damage.StatusDamaged && source.path != "" && source.path != "-":
 		text := "see all that is wrong and how to repair it"
 		if salvage := command.Flag("salvage"); salvage != nil && !salvage.Changed {
 			text = "add --salvage to read past the damage, or " + text
 		}
-		a.term.Hint(text, render.Command("rdbkit", "check", source.path))
+		a.term.Hint(text, rdbkit("check", source.path))
 	}
 	return exitCodes[status]
 }

@@ -41,6 +41,7 @@ func positional(names ...string) cobra.PositionalArgs {
 type parsedFlag struct {
 	kind, text string
 	parse      func(string) error
+	repeats    bool
 }
 
 func (f *parsedFlag) String() string { return f.text }
@@ -65,10 +66,22 @@ func listVar[T any](flags *pflag.FlagSet, target *[]T, name, kind, usage string,
 		items, err := parse(text)
 		return append(*target, items...), err
 	})
+	flags.Lookup(name).Value.(*parsedFlag).repeats = true
 }
 
-func sizeVar(flags *pflag.FlagSet, target *int64, name, usage string) {
-	parsedVar(flags, target, name, "SIZE", usage, units.ParseSize)
+// repeats reports whether each use of a flag adds to the last.
+func repeats(flag *pflag.Flag) bool {
+	_, isSlice := flag.Value.(pflag.SliceValue)
+	parsed, isParsed := flag.Value.(*parsedFlag)
+	return isSlice || isParsed && parsed.repeats
+}
+
+// optional lets a flag's zero differ from its absence.
+func optional[T any](parse func(string) (T, error)) func(string) (*T, error) {
+	return func(text string) (*T, error) {
+		value, err := parse(text)
+		return &value, err
+	}
 }
 
 const timeKind = "TIME"
@@ -115,10 +128,14 @@ func choiceVar(command *cobra.Command, target *string, name, usage string, choic
 	completeFrom(command, name, choices)
 }
 
-// The values of --format that most commands have.
+// The values of --format.
 const (
-	formatText = "text"
-	formatJSON = "json"
+	formatText       = "text"
+	formatJSON       = "json"
+	formatCSV        = "csv"
+	formatHTML       = "html"
+	formatJUnit      = "junit"
+	formatPrometheus = "prometheus"
 )
 
 // formatVar adds --format, with text, json and any others.

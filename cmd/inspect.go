@@ -11,8 +11,6 @@ import (
 	"github.com/rdbkit/rdbkit/internal/render"
 )
 
-const formatHTML = "html"
-
 func (a *app) newInspect() *cobra.Command {
 	const defaultTop = 10
 	options := inspect.Options{Top: defaultTop}

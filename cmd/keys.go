@@ -33,7 +33,7 @@ whole and that the checksum holds.`,
 	}
 	datasetFlags(keys, &options, estimateForUsage)
 	filterFlags(keys, &options.Filter)
-	formatVar(keys, &format, "csv")
+	formatVar(keys, &format, formatCSV)
 	return keys
 }
 
@@ -44,13 +44,13 @@ func (a *app) keys(ctx context.Context, path string, options dataset.Options, fo
 	}
 	defer data.Close()
 	out := render.NewKeyList(a.term)
-	show := map[string]func(*inspect.Key) error{formatText: out.Text, formatJSON: out.JSON, "csv": out.CSV}[format]
+	show := map[string]func(*inspect.Key) error{formatText: out.Text, formatJSON: out.JSON, formatCSV: out.CSV}[format]
 	shown := false
 	err = inspect.Keys(data, func(key *inspect.Key) error {
 		shown = true
 		return show(key)
 	})
-	if err == nil && format == "csv" {
+	if err == nil && format == formatCSV {
 		out.BeginCSV()
 	}
 	a.term.Findings(data.Facts().Findings)

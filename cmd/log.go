@@ -11,8 +11,6 @@ import (
 	"github.com/rdbkit/rdbkit/internal/aoflog"
 	"github.com/rdbkit/rdbkit/internal/command"
 	"github.com/rdbkit/rdbkit/internal/input"
-	"github.com/rdbkit/rdbkit/internal/keyfilter"
-	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/internal/render"
 )
 
@@ -48,15 +46,14 @@ A torn end is a warning. At other damage the list stops, with exit code 1;
 	flags := log.Flags()
 	flags.StringSliceVar(&options.Commands, "command", nil, "only commands of this `NAME`, such as del,unlink or 'xgroup|create'; can be repeated")
 	flags.StringArrayVar(&options.Keys.Patterns, "match", nil, "only commands with a key that matches this `GLOB`, as for KEYS; can be repeated")
-	listVar(flags, &options.Keys.DBs, "db", "LIST", "only commands run in these databases, such as 0 or 0,2-4",
-		func(list string) ([]keyfilter.Range, error) { return keyfilter.ParseRanges(list, limits.Database) })
+	listVar(flags, &options.Keys.DBs, "db", "LIST", "only commands run in these databases, such as 0 or 0,2-4", parseDatabases)
 	timeVar(flags, &options.Since, "since", "only commands from this time on")
 	timeVar(flags, &options.Until, "until", "only commands up to this time")
 	parsedVar(flags, &options.From, "from", "FILE:OFFSET", "start at this place", aoflog.ParsePlace)
 	parsedVar(flags, &options.Tail, "tail", "N", "only the last N of the selected commands", parseTail)
 	flags.BoolVar(&options.whole, "full", false, "do not shorten long commands in the table")
 	typedOnly(flags, "command", "match", "db", "from", "tail")
-	formatVar(log, &options.format, "csv")
+	formatVar(log, &options.format, formatCSV)
 	return log
 }
 
@@ -75,19 +72,19 @@ func (a *app) log(ctx context.Context, path string, options logOptions) error {
 	defer set.Close()
 	out := render.NewLog(a.term, set.Files)
 	out.Whole = options.whole
-	show := map[string]func(*aoflog.Row) error{formatText: out.Text, formatJSON: out.JSON, "csv": out.CSV}[options.format]
+	show := map[string]func(*aoflog.Row) error{formatText: out.Text, formatJSON: out.JSON, formatCSV: out.CSV}[options.format]
 	shown := false
 	findings, err := aoflog.List(ctx, set, options.Options, func(row *aoflog.Row) error {
 		shown = true
 		return show(row)
 	})
-	if err == nil && options.format == "csv" {
+	if err == nil && options.format == formatCSV {
 		out.BeginCSV()
 	}
 	a.term.Findings(findings)
 	switch {
 	case errors.Is(err, aoflog.ErrNotAOF):
-		return fmt.Errorf("%w; list those with %s", err, render.Command("rdbkit", "keys", path))
+		return fmt.Errorf("%w; list those with %s", err, rdbkit("keys", path))
 	case err == nil && !shown:
 		a.noteNoRows(options.Commands)
 	}

@@ -3,15 +3,11 @@ package cmd
 import (
 	"context"
 	"errors"
-	"fmt"
-	"slices"
-	"strconv"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/rdbkit/rdbkit/internal/aoflog"
-	"github.com/rdbkit/rdbkit/internal/check"
 	"github.com/rdbkit/rdbkit/internal/render"
 	"github.com/rdbkit/rdbkit/internal/units"
 	"github.com/rdbkit/rdbkit/repair"
@@ -53,10 +49,7 @@ Each repair saves a record in rdbkit-undo beside the files, for --undo.
 	flags, o := command.Flags(), &f.options
 	flags.BoolVarP(&f.yes, "yes", "y", false, "apply the plan without asking")
 	flags.BoolVarP(&o.DryRun, "dry-run", "n", false, "show the plan, and change nothing")
-	parsedVar(flags, &o.MaxLoss, "max-loss", "SIZE", "refuse to remove more bytes than this, not counting NULs that end a file", func(text string) (*int64, error) {
-		size, err := units.ParseSize(text)
-		return &size, err
-	})
+	parsedVar(flags, &o.MaxLoss, "max-loss", "SIZE", "refuse to remove more bytes than this, not counting NULs that end a file", optional(units.ParseSize))
 	flags.BoolVar(&f.truncate, "truncate", false, "keep only what precedes the first damage")
 	flags.BoolVar(&f.salvage, "salvage", false, "keep all that is sound, behind the damage too")
 	timeVar(flags, &o.Until, "until", "remove what was logged after this time")
@@ -165,65 +158,4 @@ func (a *app) confirmRepair(ctx context.Context, plan *repair.Plan) bool {
 		a.term.Warn("nothing was changed")
 	}
 	return agreed
-}
-
-// scope returns the flags that say which repair is meant, and none that consent to it.
-func (f *repairFlags) scope() (flags []string) {
-	o := f.options
-	if o.Choice != "" {
-		flags = append(flags, "--"+string(o.Choice))
-	}
-	if !o.Until.IsZero() {
-		flags = append(flags, "--until", strconv.FormatInt(o.Until.Unix(), 10))
-	}
-	for _, drop := range o.Drop {
-		flags = append(flags, "--drop", fmt.Sprintf("%s:%d", drop.File, drop.Offset))
-	}
-	for _, name := range o.DropCommands {
-		flags = append(flags, "--drop-command", name)
-	}
-	for _, name := range o.AllowCommands {
-		flags = append(flags, "--allow-command", name)
-	}
-	if o.UndoDir != "" {
-		flags = append(flags, "--undo-dir", o.UndoDir)
-	}
-	if o.Output != "" {
-		flags = append(flags, "-o", o.Output)
-	}
-	return flags
-}
-
-func (a *app) hintAfterRepair(plan *repair.Plan, f *repairFlags) {
-	start := []string{"rdbkit", "repair", plan.Path}
-	again := func(flags ...string) string { return render.Command(slices.Concat(start, flags, f.scope())...) }
-	var choices []string
-	for _, alternative := range slices.Backward(plan.Alternatives) {
-		if alternative.Obstacle == "" {
-			choices = append(choices, again("--"+string(alternative.Choice)))
-		}
-	}
-	if len(choices) > 0 {
-		a.term.Hint("choose; the plan is shown before anything changes", choices...)
-	}
-	if plan.Status == repair.OverLimit {
-		a.term.Hint("look at the loss, and consent to it", again("--max-loss", strconv.FormatInt(plan.BytesLost, 10)))
-	}
-	if plan.Status == repair.Applied && plan.Undo != "" && !f.undo {
-		flags := []string{"--undo"}
-		if f.options.UndoDir != "" {
-			flags = append(flags, "--undo-dir", f.options.UndoDir)
-		}
-		text := "start the server; until it has written, the repair can be reversed"
-		if plan.DamageLeft {
-			text = "the repair can be reversed"
-		}
-		a.term.Hint(text, render.Command(slices.Concat(start, flags)...))
-	}
-	if slices.ContainsFunc(plan.Findings, func(f repair.Finding) bool {
-		return f.Code == check.CodeUnknownCommand || f.Code == check.CodeWrongArity
-	}) {
-		a.term.Hint("a whole command is removed only if it is named, by --drop FILE:OFFSET or --drop-command NAME; " +
-			"one that the server knows passes with --allow-command NAME")
-	}
 }

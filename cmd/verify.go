@@ -62,14 +62,6 @@ func policyFlags(flags *pflag.FlagSet, policy *verify.Policy) {
 	flags.BoolVar(&policy.Strict, "strict", false, "fail on a warning")
 }
 
-// optional lets a flag's zero differ from its absence.
-func optional[T any](parse func(string) (T, error)) func(string) (*T, error) {
-	return func(text string) (*T, error) {
-		value, err := parse(text)
-		return &value, err
-	}
-}
-
 // parsePath keeps a shell variable that is not set from switching a rule off.
 func parsePath(text string) (string, error) {
 	if text == "" {
@@ -116,7 +108,10 @@ func (a *app) verify(command *cobra.Command, paths []string, f *verifyFlags) err
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		steps = append(steps, addNextSteps(report)...)
+		if report.Check != nil {
+			next := nextSteps(report.Check)
+			report.Next, steps = addCommands(report.Next, next), append(steps, next...)
+		}
 		reports, code = append(reports, report), code.worse(verifyExit(report.Status))
 	}
 	if err := a.deliver(ctx, reports, f); err != nil {
@@ -124,22 +119,9 @@ func (a *app) verify(command *cobra.Command, paths []string, f *verifyFlags) err
 		code = code.worse(exitCannotRun)
 	}
 	if f.format == formatText || f.toFile() {
-		for _, step := range steps {
-			a.term.Hint(step.text, step.commands...)
-		}
+		a.hint(steps...)
 	}
 	return code.orNil()
-}
-
-func addNextSteps(report *verify.Report) []step {
-	if report.Check == nil {
-		return nil
-	}
-	steps := nextSteps(report.Check)
-	for _, step := range steps {
-		report.Next = append(report.Next, step.commands...)
-	}
-	return steps
 }
 
 func verifyExit(status damage.Status) exitCode {

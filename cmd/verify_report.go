@@ -16,14 +16,10 @@ import (
 
 	"github.com/rdbkit/rdbkit/internal/atomicfile"
 	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/disk"
 	"github.com/rdbkit/rdbkit/internal/render"
 	"github.com/rdbkit/rdbkit/internal/savedtext"
 	"github.com/rdbkit/rdbkit/internal/verify"
-)
-
-const (
-	formatJUnit      = "junit"
-	formatPrometheus = "prometheus"
 )
 
 func reportFormatOfName(path string) string {
@@ -96,7 +92,7 @@ func saveReports(ctx context.Context, reports []*verify.Report, f *verifyFlags) 
 	switch err := refuseToReplaceData(f.output); {
 	case errors.Is(err, fs.ErrNotExist) && f.format == formatPrometheus:
 		// node_exporter runs as a user of its own, and backup jobs often under umask 077.
-		if err := os.Chmod(out.TempPath(), 0o644); err != nil {
+		if err := disk.Chmod(ctx, out.TempPath(), 0o644); err != nil {
 			return err
 		}
 	case err != nil && !errors.Is(err, fs.ErrNotExist):

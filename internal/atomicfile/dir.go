@@ -47,7 +47,7 @@ func (d *Dir) checkOld() error {
 	case !d.old.IsDir():
 		return errors.New("it exists and is not a folder")
 	case d.holdsInput(d.target, d.old):
-		return ErrIsInput
+		return errIsInput
 	}
 	return filepath.WalkDir(d.target, func(path string, entry fs.DirEntry, err error) error {
 		switch {

@@ -18,9 +18,9 @@ import (
 	"github.com/rdbkit/rdbkit/internal/disk"
 )
 
-// ErrIsInput is the refusal of an output that is, or holds, one of the inputs.
+// errIsInput is the refusal of an output that is, or holds, one of the inputs.
 // The refusal of any other that exists is fs.ErrExist.
-var ErrIsInput = errors.New("it would replace an input")
+var errIsInput = errors.New("it would replace an input")
 
 // Options say what may be replaced, and who may read the result.
 type Options struct {

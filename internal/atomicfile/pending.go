@@ -43,7 +43,7 @@ func begin(ctx context.Context, path string, options Options) (*pending, error) 
 		return nil, p.failed(err)
 	}
 	if p.isInput(p.old) {
-		return nil, p.failed(ErrIsInput)
+		return nil, p.failed(errIsInput)
 	}
 	if options.Like != "" {
 		if p.model, err = os.Stat(options.Like); err != nil {

@@ -18,7 +18,6 @@ const (
 	Malformed   Cause = "malformed"   // bytes that no server would accept
 	Checksum    Cause = "checksum"    // it parses, but is not what was written
 	Duplicate   Cause = "duplicate"   // a key, field or member occurs twice
-	Missing     Cause = "missing"     // a file that the others need is absent
 	Unsupported Cause = "unsupported" // a newer format, or one that needs a module or Lua
 )
 

@@ -22,7 +22,7 @@ func (t *Terminal) Check(report *check.Report) {
 		if finding.Severity == damage.SeverityNote && t.Quiet {
 			continue
 		}
-		t.Printf("%s %s\n", t.Paint(severityStyles[finding.Severity], string(finding.Severity)+":"), Finding(finding))
+		t.Printf("%s %s\n", t.Paint(severityStyles[finding.Severity], string(finding.Severity)+":"), findingText(finding))
 		for _, file := range report.Files {
 			if f := file.Fault; f != nil && file.Name == finding.File && f.ErrorOffset == finding.ErrorOffset && finding.Severity == damage.SeverityError {
 				t.bytesAround(f.Context, f.ContextOffset, f.ErrorOffset)
@@ -30,7 +30,7 @@ func (t *Terminal) Check(report *check.Report) {
 		}
 	}
 	if report.Omitted > 0 {
-		t.Printf("and %s\n", Count(int64(report.Omitted), "more finding"))
+		t.Printf("and %s\n", countText(int64(report.Omitted), "more finding"))
 	}
 }
 
@@ -59,9 +59,9 @@ func (t *Terminal) checkedFiles(files []check.File) {
 		}
 		format, size := strings.TrimSpace(file.Format+" "+file.Header), "-"
 		if file.Size >= 0 {
-			size = Size(file.Size)
+			size = sizeText(file.Size)
 		}
-		keys, commands := Number(file.Keys), Number(file.Commands)
+		keys, commands := numberText(file.Keys), numberText(file.Commands)
 		if file.Format != "aof" {
 			commands = "-"
 		} else if file.Header == "" {
@@ -69,9 +69,9 @@ func (t *Terminal) checkedFiles(files []check.File) {
 		}
 		rows = append(rows, []string{Printable(file.Name), format, size, keys, commands})
 	}
-	t.Table([]string{"file", "format", ">size", ">keys", ">commands"}, rows)
+	t.table([]string{"file", "format", ">size", ">keys", ">commands"}, rows)
 	if left := len(files) - len(rows); left > 0 {
-		t.Printf("  and %s\n", Count(int64(left), "more file"))
+		t.Printf("  and %s\n", countText(int64(left), "more file"))
 	}
 }
 

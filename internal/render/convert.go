@@ -17,7 +17,7 @@ type conversion struct {
 }
 
 // Conversion reports a conversion that was done, or the reasons for its refusal.
-func Conversion(t *Terminal, output string, report *convert.Report, refusal error, asJSON bool) error {
+func (t *Terminal) Conversion(output string, report *convert.Report, refusal error, asJSON bool) error {
 	var err error
 	switch {
 	case asJSON && refusal != nil:
@@ -74,13 +74,13 @@ func (t *Terminal) conversionDone(output string, report *convert.Report) {
 	if report.Server != "" {
 		form += " for " + report.Server
 	}
-	content := Count(report.Keys, "key")
+	content := countText(report.Keys, "key")
 	if report.Functions == 1 {
 		content += ", 1 function library"
 	} else if report.Functions > 1 {
-		content += ", " + Number(report.Functions) + " function libraries"
+		content += ", " + numberText(report.Functions) + " function libraries"
 	}
-	t.Printf("wrote %s (%s): %s, %s\n", Printable(output), form, content, Size(report.Bytes))
+	t.Printf("wrote %s (%s): %s, %s\n", Printable(output), form, content, sizeText(report.Bytes))
 }
 
 func (t *Terminal) conversionItems(label string, items []convert.Item, count int64) {
@@ -94,11 +94,11 @@ func (t *Terminal) conversionItems(label string, items []convert.Item, count int
 			line += fmt.Sprintf("db %d, key %s: ", item.DB, damage.Quote(item.Key))
 		}
 		if line += item.Message; item.Count > 1 {
-			line += " (" + Number(item.Count) + ")"
+			line += " (" + numberText(item.Count) + ")"
 		}
 		t.Printf("%s %s\n", t.Paint(Doubtful, label+":"), Printable(line))
 	}
 	if more := count - int64(len(items)); more > 0 {
-		t.Printf("%s and %s more\n", t.Paint(Doubtful, label+":"), Number(more))
+		t.Printf("%s and %s more\n", t.Paint(Doubtful, label+":"), numberText(more))
 	}
 }

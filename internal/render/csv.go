@@ -5,9 +5,9 @@ import (
 	"strings"
 )
 
-// AppendCSV appends one cell of text to a line of CSV. A cell that a spreadsheet
+// appendCSV appends one cell of text to a line of CSV. A cell that a spreadsheet
 // would run as a formula gets an apostrophe in front.
-func AppendCSV(line, cell []byte) []byte {
+func appendCSV(line, cell []byte) []byte {
 	quoted := bytes.ContainsAny(cell, "\",\r\n")
 	if quoted {
 		line = append(line, '"')

@@ -15,11 +15,11 @@ import (
 // the changes shown for one key and the length of values; 0 is no bound.
 func (t *Terminal) Diff(result *diff.Result, most int) error {
 	if result.Equal {
-		t.Printf("%s: %s\n", t.Paint(Good, "equal"), Count(result.Same, "key"))
+		t.Printf("%s: %s\n", t.Paint(Good, "equal"), countText(result.Same, "key"))
 		return nil
 	}
 	t.Printf("%s: %s added, %s removed, %s changed, %s the same\n", t.Paint(Bad, "different"),
-		Count(result.Added, "key"), Number(result.Removed), Number(result.Changed), Number(result.Same))
+		countText(result.Added, "key"), numberText(result.Removed), numberText(result.Changed), numberText(result.Same))
 	if others := result.Others; others.Total() > 0 {
 		t.Printf("functions and module data: %d added, %d removed, %d changed\n", others.Added, others.Removed, others.Changed)
 	}
@@ -30,7 +30,7 @@ func (t *Terminal) Diff(result *diff.Result, most int) error {
 		return t.difference(d, most)
 	})
 	if left > 0 {
-		t.Printf("... and %s; --top 0 or --format json shows all\n", Count(left, "more difference"))
+		t.Printf("... and %s; --top 0 or --format json shows all\n", countText(left, "more difference"))
 	}
 	return err
 }
@@ -55,7 +55,7 @@ func (t *Terminal) difference(d *diff.Difference, most int) error {
 		return true
 	})
 	if most > 0 && count > int64(most) {
-		t.Printf(" ... and %s\n", Count(count-int64(most), "more change"))
+		t.Printf(" ... and %s\n", countText(count-int64(most), "more change"))
 	}
 	return err
 }
@@ -94,7 +94,7 @@ func changeValues(kind diff.Kind, values, others [][]byte, bounded bool) string 
 		}
 		text += " " + excerpt(value, same, bounded)
 		if millis, err := strconv.ParseInt(string(value[:min(len(value), 20)]), 10, 64); err == nil && (kind == diff.KindDeadline || kind == diff.KindFieldDeadline) {
-			text += " (" + Time(time.UnixMilli(millis)) + ")"
+			text += " (" + timeText(time.UnixMilli(millis)) + ")"
 		}
 	}
 	if text == "" {
@@ -117,7 +117,7 @@ func (t *Terminal) sourceChange(before, after string, bounded bool) {
 	lines := strings.Split(strings.TrimSuffix(udiff.Unified("a", "b", before, after), "\n"), "\n")
 	for i, line := range lines[min(headerLines, len(lines)):] {
 		if bounded && i == mostLines {
-			t.Printf(" ... and %s\n", Count(int64(len(lines)-headerLines-i), "more line"))
+			t.Printf(" ... and %s\n", countText(int64(len(lines)-headerLines-i), "more line"))
 			return
 		}
 		if style, marked := map[byte]Style{'-': Bad, '+': Good, '@': Accent}[line[0]]; marked {

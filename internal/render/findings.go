@@ -6,8 +6,8 @@ import (
 	"github.com/rdbkit/rdbkit/internal/damage"
 )
 
-// Finding returns a finding's place and message as one line.
-func Finding(finding damage.Finding) string {
+// findingText returns a finding's place and message as one line.
+func findingText(finding damage.Finding) string {
 	text := finding.File + ": "
 	if finding.Offset > 0 || finding.ErrorOffset > 0 {
 		text += fmt.Sprintf("offset %d: ", finding.Offset)
@@ -23,11 +23,11 @@ func (t *Terminal) Findings(findings []damage.Finding) {
 	for _, finding := range findings {
 		switch finding.Severity {
 		case damage.SeverityError:
-			t.Error(Finding(finding))
+			t.Error(findingText(finding))
 		case damage.SeverityWarning:
-			t.Warn(Finding(finding))
+			t.Warn(findingText(finding))
 		default:
-			t.Note(Finding(finding))
+			t.Note(findingText(finding))
 		}
 	}
 }

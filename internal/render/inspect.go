@@ -1,6 +1,7 @@
 package render
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/rdbkit/rdbkit/internal/inspect"
@@ -27,22 +28,22 @@ func (t *Terminal) Inspect(report *inspect.Report, top int) {
 
 func (t *Terminal) section(s section) {
 	const barWidth = 20
-	isHistogram := s.ID == "deadlines" || s.ID == "idle-times"
 	rows := make([][]string, len(s.Rows))
 	for i, row := range s.Rows {
 		for _, c := range row {
 			rows[i] = append(rows[i], c.Text)
 		}
-		if isHistogram {
-			rows[i] = append(rows[i], strings.Repeat("#", int((row[2].Number*barWidth+999)/1000)))
+		if s.Histogram {
+			share := row[slices.IndexFunc(row, func(c cell) bool { return c.IsShare })]
+			rows[i] = append(rows[i], strings.Repeat("#", int((share.Number*barWidth+999)/1000)))
 		}
 	}
-	if isHistogram {
+	if s.Histogram {
 		s.Columns = append(s.Columns, "")
 	}
 	t.Printf("\n%s\n", t.Paint(Accent, s.Title))
-	t.Table(s.Columns, rows)
+	t.table(s.Columns, rows)
 	if s.More > 0 {
-		t.Printf("  (%s; raise --top to see them)\n", Count(int64(s.More), "more row"))
+		t.Printf("  (%s; raise --top to see them)\n", countText(int64(s.More), "more row"))
 	}
 }

@@ -16,9 +16,9 @@ type fact struct{ Label, Text string }
 func inspectFacts(report *inspect.Report) []fact {
 	facts := []fact{{"Format", describeFormat(report)}, {"Written by", describeWriter(report)}, {"Checksum", describeChecksum(report)}}
 	if log := report.AOF; log != nil {
-		text := Number(log.Commands) + ", without timestamps"
+		text := numberText(log.Commands) + ", without timestamps"
 		if log.FirstTime != 0 {
-			text = fmt.Sprintf("%s, from %s to %s", Number(log.Commands), seconds(log.FirstTime), seconds(log.LastTime))
+			text = fmt.Sprintf("%s, from %s to %s", numberText(log.Commands), seconds(log.FirstTime), seconds(log.LastTime))
 		}
 		facts = append(facts, fact{"Commands", text})
 	}
@@ -38,7 +38,7 @@ func inspectFacts(report *inspect.Report) []fact {
 	return known
 }
 
-func seconds(moment int64) string { return Time(time.Unix(moment, 0)) }
+func seconds(moment int64) string { return timeText(time.Unix(moment, 0)) }
 
 func describeFormat(report *inspect.Report) string {
 	switch {
@@ -104,15 +104,15 @@ func describeLoaders(report *inspect.Report) string {
 }
 
 func describeKeys(c *inspect.Contents) string {
-	text := Number(c.Keys)
+	text := numberText(c.Keys)
 	if c.Unselected > 0 {
-		text += " selected of " + Number(c.Keys+c.Unselected)
+		text += " selected of " + numberText(c.Keys+c.Unselected)
 	}
 	if c.Keys > 0 {
-		text += "; " + Number(c.WithoutDeadline()) + " without a deadline"
+		text += "; " + numberText(c.WithoutDeadline()) + " without a deadline"
 	}
 	if c.Expired > 0 {
-		text += "; " + Number(c.Expired) + " expired by now"
+		text += "; " + numberText(c.Expired) + " expired by now"
 	}
 	return text
 }
@@ -121,9 +121,9 @@ func describeSize(report *inspect.Report) string {
 	s := report.Space
 	switch {
 	case !report.BytesExact:
-		return "about " + Size(report.Bytes) + " of keys; sizes marked ~ are estimates for a dump"
+		return "about " + sizeText(report.Bytes) + " of keys; sizes marked ~ are estimates for a dump"
 	case s == nil:
-		return Size(report.Bytes) + " of lines that hold keys"
+		return sizeText(report.Bytes) + " of lines that hold keys"
 	}
 	var parts []string
 	for _, part := range []struct {
@@ -134,16 +134,16 @@ func describeSize(report *inspect.Report) string {
 		{"module data", s.ModuleData}, {"aux fields", s.Aux}, {"framing", s.Framing}, {"what trails the checksum", s.Trailing},
 	} {
 		if part.bytes > 0 {
-			parts = append(parts, Number(part.bytes)+" in "+part.name)
+			parts = append(parts, numberText(part.bytes)+" in "+part.name)
 		}
 	}
-	return Count(s.File, "byte") + " = " + strings.Join(parts, " + ")
+	return countText(s.File, "byte") + " = " + strings.Join(parts, " + ")
 }
 
 func describeMemory(report *inspect.Report) string {
-	text := fmt.Sprintf("about %s for the keys on %s (an estimate)", Size(report.Memory), report.MemoryFor)
+	text := fmt.Sprintf("about %s for the keys on %s (an estimate)", sizeText(report.Memory), report.MemoryFor)
 	if report.UsedMemory > 0 {
-		text += "; the whole server used " + Size(report.UsedMemory)
+		text += "; the whole server used " + sizeText(report.UsedMemory)
 	}
 	return text
 }
@@ -161,10 +161,10 @@ func describeModules(modules []inspect.Module) string {
 	for _, module := range modules {
 		var notes []string
 		if module.Keys > 0 {
-			notes = append(notes, Count(module.Keys, "key"))
+			notes = append(notes, countText(module.Keys, "key"))
 		}
 		if module.Commands > 0 {
-			notes = append(notes, Count(module.Commands, "command"))
+			notes = append(notes, countText(module.Commands, "command"))
 		}
 		if module.BuiltIn {
 			notes = append(notes, "built into Redis 8")
@@ -183,7 +183,7 @@ func listSome(names []string, total int64) string {
 	if total <= most {
 		return strings.Join(names, ", ")
 	}
-	return strings.Join(names[:most], ", ") + " and " + Number(total-most) + " more"
+	return strings.Join(names[:most], ", ") + " and " + numberText(total-most) + " more"
 }
 
 // shorten makes a name printable, and fit for a table.

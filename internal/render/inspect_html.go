@@ -65,7 +65,7 @@ func (t *Terminal) InspectHTML(report *inspect.Report, top int) error {
 			policyHash(style), policyHash(script)),
 	}
 	for _, finding := range report.Findings {
-		p.Warnings = append(p.Warnings, Finding(finding))
+		p.Warnings = append(p.Warnings, findingText(finding))
 	}
 	const fewestRows = 200
 	rows := max(top, fewestRows)
@@ -87,7 +87,7 @@ func (p *page) addContents(keys tabulator, rows int) {
 		p.BytesLabel = "Bytes, estimated"
 	}
 	p.Figures = []fact{
-		{"Keys", Number(keys.Keys)}, {p.BytesLabel, Size(keys.Bytes)}, {"Memory, estimated", Size(keys.Memory)},
+		{"Keys", numberText(keys.Keys)}, {p.BytesLabel, sizeText(keys.Bytes)}, {"Memory, estimated", sizeText(keys.Memory)},
 		{"Keys without a deadline", shareCell(keys.WithoutDeadline(), keys.Keys).Text},
 	}
 	if keys.Keys > 0 {

@@ -15,9 +15,10 @@ import (
 // A section is a table of a report, as the text and the page share it.
 type section struct {
 	ID, Title string
-	Columns   []string // as for Terminal.Table
+	Columns   []string // as for Terminal.table
 	Rows      [][]cell
-	More      int // rows that were left out
+	More      int  // rows that were left out
+	Histogram bool // the text draws each row's share as a bar
 }
 
 // A cell is printable text, and the number that it shows, if any.
@@ -31,8 +32,8 @@ type cell struct {
 
 func textCell(text string) cell { return cell{Text: text} }
 func nameCell(name string) cell { return cell{Text: shorten(name), IsName: true} }
-func countCell(n int64) cell    { return cell{Text: Number(n), Number: n, IsNumber: true} }
-func sizeCell(n int64) cell     { return cell{Text: Size(n), Number: n, IsNumber: true} }
+func countCell(n int64) cell    { return cell{Text: numberText(n), Number: n, IsNumber: true} }
+func sizeCell(n int64) cell     { return cell{Text: sizeText(n), Number: n, IsNumber: true} }
 
 func dbCell(db int) cell {
 	if db == inspect.OtherDatabases {
@@ -105,7 +106,7 @@ func (t tabulator) encodings() section {
 }
 
 func (t tabulator) histogram(id, title, column string, buckets []inspect.Bucket) section {
-	s := section{ID: id, Title: title, Columns: []string{column, ">KEYS", ">OF KEYS", t.bytesTitle(), ">~MEMORY"}}
+	s := section{ID: id, Title: title, Histogram: true, Columns: []string{column, ">KEYS", ">OF KEYS", t.bytesTitle(), ">~MEMORY"}}
 	for i, b := range buckets {
 		label := cell{Text: b.Label, Number: int64(i), IsNumber: true}
 		s.Rows = append(s.Rows, []cell{label, countCell(b.Keys), shareCell(b.Keys, t.Keys), sizeCell(b.Bytes), sizeCell(b.Memory)})

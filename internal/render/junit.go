@@ -100,7 +100,7 @@ func suiteOf(report *verify.Report) junitSuite {
 func filesCase(report *verify.Report, seconds string) junitCase {
 	var lines []string
 	for _, finding := range report.Findings {
-		lines = append(lines, string(finding.Severity)+": "+Finding(finding))
+		lines = append(lines, string(finding.Severity)+": "+findingText(finding))
 	}
 	test, text := junitCase{Name: "check and rebuild", Time: seconds}, strings.Join(lines, "\n")
 	faults := report.With(damage.SeverityError)
@@ -110,11 +110,11 @@ func filesCase(report *verify.Report, seconds string) junitCase {
 	}
 	for _, fault := range faults {
 		if fault.Code != damage.CodeCannotRun && fault.Code != string(damage.Unsupported) {
-			test.Failure = &junitProblem{Finding(fault), text}
+			test.Failure = &junitProblem{findingText(fault), text}
 			return test
 		}
 	}
-	test.Error = &junitProblem{Finding(faults[0]), text}
+	test.Error = &junitProblem{findingText(faults[0]), text}
 	return test
 }
 

@@ -80,7 +80,7 @@ func (l *KeyList) CSV(key *inspect.Key) error {
 	l.BeginCSV()
 	l.cell = appendKey(l.cell[:0], key.Key)
 	line := append(strconv.AppendInt(l.line[:0], int64(key.DB), 10), ',')
-	line = append(append(AppendCSV(line, l.cell), ','), key.Type.String()...)
+	line = append(append(appendCSV(line, l.cell), ','), key.Type.String()...)
 	line = append(append(line, ','), key.Form...)
 	for _, number := range keyNumbers(key) {
 		if line = append(line, ','); number.known {
@@ -88,7 +88,7 @@ func (l *KeyList) CSV(key *inspect.Key) error {
 		}
 	}
 	if line = append(line, ','); key.Type == rdbfile.TypeModule {
-		line = AppendCSV(line, []byte(key.Module.Name()))
+		line = appendCSV(line, []byte(key.Module.Name()))
 	}
 	return l.print(line)
 }

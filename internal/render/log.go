@@ -128,7 +128,7 @@ func (l *Log) BeginCSV() {
 func (l *Log) CSV(row *aoflog.Row) error {
 	if l.file != row.File {
 		l.BeginCSV()
-		l.file, l.fileText = row.File, append(AppendCSV(nil, []byte(Printable(row.File.Name))), ',')
+		l.file, l.fileText = row.File, append(appendCSV(nil, []byte(Printable(row.File.Name))), ',')
 	}
 	line := strconv.AppendInt(append(l.line[:0], l.fileText...), row.Offset, 10)
 	line = append(append(append(line, ','), l.moment(row.Time, "")...), ',')
@@ -137,7 +137,7 @@ func (l *Log) CSV(row *aoflog.Row) error {
 	for _, arg := range row.Args {
 		l.cell = append(appendWord(l.cell, arg), ' ')
 	}
-	return l.print(AppendCSV(line, l.cell[:len(l.cell)-1]))
+	return l.print(appendCSV(line, l.cell[:len(l.cell)-1]))
 }
 
 // JSON prints a row as one object.
@@ -175,7 +175,7 @@ func (l *Log) moment(seconds int64, unknown string) string {
 		return unknown
 	}
 	if seconds != l.time {
-		l.time, l.timeText = seconds, Time(time.Unix(seconds, 0))
+		l.time, l.timeText = seconds, timeText(time.Unix(seconds, 0))
 	}
 	return l.timeText
 }

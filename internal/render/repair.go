@@ -36,7 +36,7 @@ func (t *Terminal) RepairPlan(plan *repair.Plan) {
 	}
 	for _, finding := range plan.Findings {
 		if finding.Severity != damage.SeverityNote {
-			t.Printf("%s %s\n", t.Paint(severityStyles[finding.Severity], string(finding.Severity)+":"), Finding(finding))
+			t.Printf("%s %s\n", t.Paint(severityStyles[finding.Severity], string(finding.Severity)+":"), findingText(finding))
 		}
 	}
 }
@@ -77,32 +77,32 @@ func (t *Terminal) alternatives(alternatives []repair.Alternative) {
 }
 
 func kept(totals repair.Totals) string {
-	text := Count(totals.BytesKept, "byte")
+	text := countText(totals.BytesKept, "byte")
 	if totals.KeysKept > 0 {
-		text += ", " + Count(totals.KeysKept, "dumped key")
+		text += ", " + countText(totals.KeysKept, "dumped key")
 	}
 	if totals.CommandsKept > 0 || totals.KeysKept == 0 {
-		text += ", " + Count(totals.CommandsKept, "command")
+		text += ", " + countText(totals.CommandsKept, "command")
 	}
 	return text
 }
 
 func lost(totals repair.Totals) string {
-	text := Count(totals.BytesLost, "byte")
+	text := countText(totals.BytesLost, "byte")
 	if totals.KeysLost > 0 {
-		text += ", " + Count(totals.KeysLost, "dumped key")
+		text += ", " + countText(totals.KeysLost, "dumped key")
 	}
 	if totals.CommandsLost > 0 {
-		text += ", " + Count(totals.CommandsLost, "whole command")
+		text += ", " + countText(totals.CommandsLost, "whole command")
 	}
 	if totals.KeysTouched > 0 {
-		text += ", writes to " + Count(totals.KeysTouched, "named key")
+		text += ", writes to " + countText(totals.KeysTouched, "named key")
 	}
 	return text
 }
 
 func (t *Terminal) change(change repair.Change) {
-	t.Printf("  %s (%s -> %s)\n", t.Paint(Strong, Printable(change.File)), Number(change.Size), Count(change.NewSize, "byte"))
+	t.Printf("  %s (%s -> %s)\n", t.Paint(Strong, Printable(change.File)), numberText(change.Size), countText(change.NewSize, "byte"))
 	for _, step := range change.Steps {
 		t.step(step)
 	}

@@ -7,9 +7,9 @@ import (
 	"github.com/olekukonko/tablewriter/tw"
 )
 
-// Table writes rows under a header. A column whose title begins with ">" is
+// table writes rows under a header. A column whose title begins with ">" is
 // aligned to the right. The cells must be printable already; see Key.
-func (t *Terminal) Table(titles []string, rows [][]string) {
+func (t *Terminal) table(titles []string, rows [][]string) {
 	header, alignment := make([]string, len(titles)), make(tw.Alignment, len(titles))
 	for i, title := range titles {
 		title, right := strings.CutPrefix(title, ">")

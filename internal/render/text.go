@@ -66,19 +66,19 @@ func shellQuote(word string) string {
 	return "$'" + out.String() + "'"
 }
 
-// Size returns a number of bytes as people read it, such as 1.2 MiB.
-func Size(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) }
+// sizeText returns a number of bytes as people read it, such as 1.2 MiB.
+func sizeText(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) }
 
-// Number returns n with its thousands set apart.
-func Number(n int64) string { return humanize.Comma(n) }
+// numberText returns n with its thousands set apart.
+func numberText(n int64) string { return humanize.Comma(n) }
 
-// Count returns n and a noun that takes an s in the plural.
-func Count(n int64, noun string) string {
+// countText returns n and a noun that takes an s in the plural.
+func countText(n int64, noun string) string {
 	if n == 1 {
 		return "1 " + noun
 	}
-	return Number(n) + " " + noun + "s"
+	return numberText(n) + " " + noun + "s"
 }
 
-// Time returns a moment in UTC, in a form that the time flags read back.
-func Time(moment time.Time) string { return moment.UTC().Format(time.RFC3339) }
+// timeText returns a moment in UTC, in a form that the time flags read back.
+func timeText(moment time.Time) string { return moment.UTC().Format(time.RFC3339) }

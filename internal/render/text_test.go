@@ -26,7 +26,7 @@ func TestCommandIsReadyToPaste(t *testing.T) {
 func TestTable(t *testing.T) {
 	var out strings.Builder
 	terminal := New(strings.NewReader(""), &out, &out)
-	terminal.Table([]string{"key", ">bytes"}, [][]string{{"a", "1"}, {"  long key", "1,000,000"}})
+	terminal.table([]string{"key", ">bytes"}, [][]string{{"a", "1"}, {"  long key", "1,000,000"}})
 	if err := terminal.Flush(); err != nil {
 		t.Fatal(err)
 	}

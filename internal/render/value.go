@@ -39,14 +39,14 @@ func ValueTitle(record *rdbfile.Record) string {
 	if !named {
 		noun = "element"
 	}
-	title := fmt.Sprintf("%s: %s of %s in database %d", Key(record.Key), typeName(record), Count(record.Len, noun), record.DB)
+	title := fmt.Sprintf("%s: %s of %s in database %d", Key(record.Key), typeName(record), countText(record.Len, noun), record.DB)
 	if record.HasDeadline {
 		title += ", deadline " + millis(record.Deadline)
 	}
 	return title
 }
 
-func millis(moment int64) string { return Time(time.UnixMilli(moment)) }
+func millis(moment int64) string { return timeText(time.UnixMilli(moment)) }
 
 // WriteRecord implements cursor.Sink.
 func (v *Value) WriteRecord(record *rdbfile.Record) error {

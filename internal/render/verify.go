@@ -36,18 +36,18 @@ func (t *Terminal) Verify(reports []*verify.Report) {
 func (t *Terminal) verifiedBackup(report *verify.Report) {
 	t.verifyVerdict(report)
 	if c := report.Contents; c != nil {
-		t.Printf("  keys       %s (%s live)\n", Number(c.Keys), Number(c.LiveKeys))
+		t.Printf("  keys       %s (%s live)\n", numberText(c.Keys), numberText(c.LiveKeys))
 		for _, db := range c.Databases {
-			t.Printf("    db %-5d %s (%s live)\n", db.DB, Number(db.Keys), Number(db.LiveKeys))
+			t.Printf("    db %-5d %s (%s live)\n", db.DB, numberText(db.Keys), numberText(db.LiveKeys))
 		}
 		if c.Functions > 0 {
-			t.Printf("  functions  %s\n", Number(c.Functions))
+			t.Printf("  functions  %s\n", numberText(c.Functions))
 		}
 		if c.Digest != "" {
 			t.Printf("  digest     %s\n", c.Digest)
 		}
 		if c.TimeSource != "" {
-			t.Printf("  written    %s, by %s\n", Time(time.Unix(c.DataTime, 0)), c.TimeSource.Describe())
+			t.Printf("  written    %s, by %s\n", timeText(time.Unix(c.DataTime, 0)), c.TimeSource.Describe())
 		}
 		t.Printf("  server     %s\n", cmp.Or(report.Server, "not recorded"))
 	}
@@ -72,11 +72,11 @@ func (t *Terminal) verifyVerdict(report *verify.Report) {
 func (t *Terminal) verifyFindings(report *verify.Report) {
 	for _, finding := range report.Findings {
 		if finding.Severity != damage.SeverityNote || !t.Quiet {
-			t.Printf("%s %s\n", t.Paint(severityStyles[finding.Severity], string(finding.Severity)+":"), Finding(finding))
+			t.Printf("%s %s\n", t.Paint(severityStyles[finding.Severity], string(finding.Severity)+":"), findingText(finding))
 		}
 	}
 	if report.Omitted > 0 {
-		t.Printf("and %s\n", Count(int64(report.Omitted), "more finding"))
+		t.Printf("and %s\n", countText(int64(report.Omitted), "more finding"))
 	}
 }
 
@@ -111,9 +111,9 @@ func (t *Terminal) verifiedRows(reports []*verify.Report) {
 	for _, report := range reports {
 		keys, live, written, digest := "-", "-", "-", "-"
 		if c := report.Contents; c != nil {
-			keys, live, digest = Number(c.Keys), Number(c.LiveKeys), cmp.Or(c.Digest, digest)
+			keys, live, digest = numberText(c.Keys), numberText(c.LiveKeys), cmp.Or(c.Digest, digest)
 			if c.TimeSource != "" {
-				written = Time(time.Unix(c.DataTime, 0))
+				written = timeText(time.Unix(c.DataTime, 0))
 			}
 			if c.TimeSource == verify.FromFile {
 				written += " (file time)"
@@ -122,5 +122,5 @@ func (t *Terminal) verifiedRows(reports []*verify.Report) {
 		warnings := strconv.Itoa(len(report.With(damage.SeverityWarning)))
 		rows = append(rows, []string{Printable(report.Path), t.verifyStatus(report.Status), keys, live, written, warnings, digest}[:len(titles)])
 	}
-	t.Table(titles, rows)
+	t.table(titles, rows)
 }

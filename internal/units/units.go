@@ -11,13 +11,15 @@ import (
 	"github.com/dustin/go-humanize"
 )
 
+// LastSecond is that of the year 9999. Anything later is likely in milliseconds.
+const LastSecond = 253402300799
+
 // ParseTime reads Unix seconds or RFC 3339, with a blank or a T before the time
 // of day. Without a zone the time is local, which the second result reports.
 func ParseTime(text string) (moment time.Time, local bool, err error) {
-	const lastSecond = 253402300799 // of the year 9999; anything later is likely in milliseconds
 	text = strings.TrimSpace(text)
 	if seconds, err := strconv.ParseInt(text, 10, 64); err == nil {
-		if seconds < 0 || seconds > lastSecond {
+		if seconds < 0 || seconds > LastSecond {
 			return time.Time{}, false, fmt.Errorf("%s is out of range: a number must be Unix seconds, not milliseconds", text)
 		}
 		return time.Unix(seconds, 0), false, nil

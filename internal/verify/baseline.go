@@ -92,8 +92,8 @@ func parseRows(text []byte) (rows []savedRow, err error) {
 			rows = append(rows, row)
 		}
 	}
-	if i := slices.IndexFunc(rows, func(row savedRow) bool { return row.Version > ReportVersion }); i >= 0 {
-		return nil, fmt.Errorf("it is a report of version %d, and this rdbkit reads version %d", rows[i].Version, ReportVersion)
+	if i := slices.IndexFunc(rows, func(row savedRow) bool { return row.Version > reportVersion }); i >= 0 {
+		return nil, fmt.Errorf("it is a report of version %d, and this rdbkit reads version %d", rows[i].Version, reportVersion)
 	}
 	if err != io.EOF {
 		return nil, fmt.Errorf("the JSON after byte %d is not a report of verify: %w", decoder.InputOffset(), err)

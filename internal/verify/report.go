@@ -9,8 +9,8 @@ import (
 	"github.com/rdbkit/rdbkit/internal/jsonbytes"
 )
 
-// ReportVersion is the version of the JSON form of a Report, which is stored as a baseline.
-const ReportVersion = 1
+// reportVersion is the version of the JSON form of a Report, which is stored as a baseline.
+const reportVersion = 1
 
 // StatusFailed is the verdict on a sound backup that breaks a rule.
 const StatusFailed damage.Status = "failed"

@@ -37,7 +37,7 @@ func (j *job) judge() {
 		j.judgeDigest()
 	}
 	if policy.MaxAge != nil {
-		j.addContentRule(Rule{Name: "max-age", Expected: "at most " + Age(int64(policy.MaxAge.Seconds())) + " old"}, j.fresh)
+		j.addContentRule(Rule{Name: "max-age", Expected: "at most " + ageText(int64(policy.MaxAge.Seconds())) + " old"}, j.fresh)
 	}
 	if policy.Baseline != "" {
 		j.judgeShrink()
@@ -186,13 +186,13 @@ func (j *job) fresh() (bool, string) {
 	case r.TimeSource == "":
 		return false, "no time: the data records none, and a pipe has none of its own"
 	case age < -clockSkew:
-		return false, Age(-age) + " in the future" + basis
+		return false, ageText(-age) + " in the future" + basis
 	case age <= int64(j.options.Policy.MaxAge.Seconds()):
-		return true, Age(max(age, 0)) + " old" + basis
+		return true, ageText(max(age, 0)) + " old" + basis
 	case r.TimeSource == FromCtime && slices.ContainsFunc(r.Files, func(f check.File) bool { return f.Commands > 0 }):
 		basis += "; the writes logged since are undated, as aof-timestamp-enabled is off"
 	}
-	return false, Age(age) + " old" + basis
+	return false, ageText(age) + " old" + basis
 }
 
 func (j *job) judgeShrink() {
@@ -247,8 +247,8 @@ func counted(n int64, noun string) string {
 
 func date(seconds int64) string { return time.Unix(seconds, 0).UTC().Format(time.RFC3339) }
 
-// Age returns seconds as --max-age reads them, such as 26h or 3d4h5m6s.
-func Age(seconds int64) string {
+// ageText returns seconds as --max-age reads them, such as 26h or 3d4h5m6s.
+func ageText(seconds int64) string {
 	const minute, hour, day = 60, 60 * 60, 24 * 60 * 60
 	var text string
 	for i, unit := range []int64{day, hour, minute, 1} {

@@ -145,8 +145,8 @@ func TestFlagValues(t *testing.T) {
 		}
 	}
 	for _, seconds := range []int64{0, 59, 3600, 26 * 3600, 2*86400 + 61} {
-		if back, err := units.ParseDuration(Age(seconds)); err != nil || int64(back.Seconds()) != seconds {
-			t.Errorf("%d is spelled %s", seconds, Age(seconds))
+		if back, err := units.ParseDuration(ageText(seconds)); err != nil || int64(back.Seconds()) != seconds {
+			t.Errorf("%d is spelled %s", seconds, ageText(seconds))
 		}
 	}
 }

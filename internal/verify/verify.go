@@ -16,6 +16,7 @@ import (
 	"github.com/rdbkit/rdbkit/internal/input"
 	"github.com/rdbkit/rdbkit/internal/progress"
 	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/internal/units"
 )
 
 // Options say how backups are read and what they must meet.
@@ -65,7 +66,7 @@ type job struct {
 func (v *Verifier) Path(ctx context.Context, path string) *Report {
 	began := time.Now()
 	j := &job{Verifier: v, report: &Report{
-		Version: ReportVersion, Path: path, Status: damage.StatusOK, Server: v.options.Read.Server.String(),
+		Version: reportVersion, Path: path, Status: damage.StatusOK, Server: v.options.Read.Server.String(),
 		VerifiedAt: began.Unix(), Now: v.now.Unix(), Inputs: []string{path, v.options.Policy.Checksums},
 		Rules: []Rule{}, Files: []check.File{}, Modules: []string{}, Findings: []damage.Finding{}, Next: []string{},
 	}}
@@ -201,7 +202,6 @@ func toldByCheck(checked *check.Report, warning damage.Finding) bool {
 
 // dataTime returns the latest time that the data records, or else that of its newest file.
 func dataTime(found *tally, set *input.Set) (int64, TimeSource) {
-	const lastSecond = 253402300799 // of the year 9999
 	moment, source := found.created, FromCtime
 	if last := found.facts.LastTimestamp; !last.IsZero() && (moment.IsZero() || last.Unix() >= moment.Unix()) {
 		moment, source = last, FromTimestamp
@@ -217,5 +217,5 @@ func dataTime(found *tally, set *input.Set) (int64, TimeSource) {
 	if moment.IsZero() {
 		return 0, ""
 	}
-	return min(max(moment.Unix(), 1), lastSecond), source
+	return min(max(moment.Unix(), 1), units.LastSecond), source
 }

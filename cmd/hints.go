@@ -1,0 +1,53 @@
+package cmd
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/rdbkit/rdbkit/internal/render"
+)
+
+// A step is advice, and the commands that follow it.
+type step struct {
+	text     string
+	commands []string
+}
+
+func (a *app) hint(steps ...step) {
+	for _, step := range steps {
+		a.term.Hint(step.text, step.commands...)
+	}
+}
+
+// addCommands adds to a report's "next" the commands that it lacks.
+func addCommands(next []string, steps []step) []string {
+	for _, step := range steps {
+		for _, command := range step.commands {
+			if !slices.Contains(next, command) {
+				next = append(next, command)
+			}
+		}
+	}
+	return next
+}
+
+// rdbkit returns a command of ours that is ready to paste.
+func rdbkit(name, path string, flags ...string) string {
+	return render.Command(append([]string{"rdbkit", name, pathWord(path)}, flags...)...)
+}
+
+// pathWord returns a path so that it cannot be taken for a flag.
+func pathWord(path string) string {
+	if strings.HasPrefix(path, "-") && path != "-" {
+		return "./" + path
+	}
+	return path
+}
+
+// each returns the words that give a flag each of the values.
+func each(flag string, values []string) (words []string) {
+	for _, value := range values {
+		words = append(words, flag, value)
+	}
+	return words
+}

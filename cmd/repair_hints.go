@@ -1,0 +1,65 @@
+package cmd
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/rdbkit/rdbkit/internal/check"
+	"github.com/rdbkit/rdbkit/repair"
+)
+
+// scope returns the flags that say which repair is meant, and none that consent to it.
+func (f *repairFlags) scope() (flags []string) {
+	o := f.options
+	if o.Choice != "" {
+		flags = append(flags, "--"+string(o.Choice))
+	}
+	if !o.Until.IsZero() {
+		flags = append(flags, "--until", strconv.FormatInt(o.Until.Unix(), 10))
+	}
+	for _, drop := range o.Drop {
+		flags = append(flags, "--drop", fmt.Sprintf("%s:%d", drop.File, drop.Offset))
+	}
+	flags = slices.Concat(flags, each("--drop-command", o.DropCommands), each("--allow-command", o.AllowCommands))
+	if o.UndoDir != "" {
+		flags = append(flags, "--undo-dir", o.UndoDir)
+	}
+	if o.Output != "" {
+		flags = append(flags, "-o", o.Output)
+	}
+	return flags
+}
+
+func (a *app) hintAfterRepair(plan *repair.Plan, f *repairFlags) {
+	again := func(flags ...string) string { return rdbkit("repair", plan.Path, append(flags, f.scope()...)...) }
+	var choices []string
+	for _, alternative := range slices.Backward(plan.Alternatives) {
+		if alternative.Obstacle == "" {
+			choices = append(choices, again("--"+string(alternative.Choice)))
+		}
+	}
+	if len(choices) > 0 {
+		a.term.Hint("choose; the plan is shown before anything changes", choices...)
+	}
+	if plan.Status == repair.OverLimit {
+		a.term.Hint("look at the loss, and consent to it", again("--max-loss", strconv.FormatInt(plan.BytesLost, 10)))
+	}
+	if plan.Status == repair.Applied && plan.Undo != "" && !f.undo {
+		flags := []string{"--undo"}
+		if f.options.UndoDir != "" {
+			flags = append(flags, "--undo-dir", f.options.UndoDir)
+		}
+		text := "start the server; until it has written, the repair can be reversed"
+		if plan.DamageLeft {
+			text = "the repair can be reversed"
+		}
+		a.term.Hint(text, rdbkit("repair", plan.Path, flags...))
+	}
+	if slices.ContainsFunc(plan.Findings, func(f repair.Finding) bool {
+		return f.Code == check.CodeUnknownCommand || f.Code == check.CodeWrongArity
+	}) {
+		a.term.Hint("a whole command is removed only if it is named, by --drop FILE:OFFSET or --drop-command NAME; " +
+			"one that the server knows passes with --allow-command NAME")
+	}
+}
