@@ -3,6 +3,7 @@ package replay
 import (
 	"slices"
 
+	"github.com/rdbkit/rdbkit/aoffile"
 	"github.com/rdbkit/rdbkit/internal/engine"
 )
 
@@ -11,7 +12,7 @@ import (
 type batch struct {
 	calls   []engine.Call
 	offsets []int64
-	size    int  // bytes of the arguments
+	size    int  // bytes of the commands
 	open    bool // it ends inside a transaction
 
 	args [][]byte
@@ -20,40 +21,45 @@ type batch struct {
 
 // A full batch fits in a core's cache, and takes long enough to make the hand-over cheap.
 const (
-	batchCalls = 2048
-	batchBytes = 128 << 10
+	batchCalls = 1024
+	batchBytes = 64 << 10
 )
 
 // A longer command stays where it was read.
 const longestCopied = 8 << 20
 
 // add copies a command and returns its call, which has yet to be resolved.
-func (b *batch) add(args [][]byte, offset, size int64) *engine.Call {
+func (b *batch) add(entry *aoffile.Entry) *engine.Call {
 	// Earlier calls point into these, so they are replaced and never grown.
-	if cap(b.data)-len(b.data) < int(size) {
-		b.data = make([]byte, 0, max(int(size), batchBytes+batchBytes/8))
+	if cap(b.data)-len(b.data) < len(entry.Raw) {
+		b.data = make([]byte, 0, max(len(entry.Raw), batchBytes+batchBytes/8))
 	}
-	if cap(b.args)-len(b.args) < len(args) {
-		b.args = make([][]byte, 0, max(len(args), 4*batchCalls))
+	if cap(b.args)-len(b.args) < len(entry.Args) {
+		b.args = make([][]byte, 0, max(len(entry.Args), min(2*cap(b.args), batchBytes/4), batchCalls))
 	}
 	data, first := b.data, len(b.args)
-	b.args = b.args[:first+len(args)]
+	b.args = b.args[:first+len(entry.Args)]
 	copies := b.args[first:len(b.args):len(b.args)]
-	for i, arg := range args {
+	for i, arg := range entry.Args {
 		start := len(data)
 		data = append(data, arg...)
 		copies[i] = data[start:len(data):len(data)]
 	}
-	b.size += len(data) - len(b.data) + len(args)
-	b.data, b.offsets, b.calls = data, append(b.offsets, offset), append(b.calls, engine.Call{Args: copies})
-	return &b.calls[len(b.calls)-1]
+	b.data = data
+	return b.addCall(copies, entry)
 }
 
 // adopt is add for arguments whose bytes are the batch's to keep.
-func (b *batch) adopt(args [][]byte, offset, size int64) *engine.Call {
-	b.size += int(size)
-	b.offsets, b.calls = append(b.offsets, offset), append(b.calls, engine.Call{Args: slices.Clone(args)})
-	return &b.calls[len(b.calls)-1]
+func (b *batch) adopt(entry *aoffile.Entry) *engine.Call {
+	return b.addCall(slices.Clone(entry.Args), entry)
+}
+
+func (b *batch) addCall(args [][]byte, entry *aoffile.Entry) *engine.Call {
+	b.size += len(entry.Raw)
+	b.offsets, b.calls = append(b.offsets, entry.Offset), append(b.calls, engine.Call{})
+	call := &b.calls[len(b.calls)-1]
+	call.Args = args
+	return call
 }
 
 // filled reports whether the batch holds that many times what it is meant to.
@@ -67,6 +73,12 @@ func (b *batch) cutAt(offset int64) {
 	b.calls, b.offsets = b.calls[:kept], b.offsets[:kept]
 }
 
+// reset also draws the batch back from the other core's cache. Clearing does that
+// many lines at a time, where filling it would wait for each in turn.
 func (b *batch) reset() {
+	clear(b.data)
+	clear(b.args)
+	clear(b.calls)
+	clear(b.offsets)
 	*b = batch{calls: b.calls[:0], offsets: b.offsets[:0], args: b.args[:0], data: b.data[:0]}
 }

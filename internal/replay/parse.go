@@ -39,7 +39,7 @@ type ending struct {
 }
 
 // Enough batches to ride out the time that a sleeping goroutine takes to wake.
-const batchesAhead = 8
+const batchesAhead = 16
 
 func (c *Cursor) parse(s *source) *parser {
 	p := &parser{
@@ -104,9 +104,9 @@ func (p *parser) fill(b *batch, continued bool) (more bool) {
 func (p *parser) addCommand(b *batch, entry *aoffile.Entry) error {
 	var call *engine.Call
 	if entry.Size > longestCopied && p.source.window.Disown() {
-		call = b.adopt(entry.Args, entry.Offset, entry.Size)
+		call = b.adopt(entry)
 	} else {
-		call = b.add(entry.Args, entry.Offset, entry.Size)
+		call = b.add(entry)
 	}
 	err := p.resolver.Resolve(call)
 	if err == nil && (entry.Tx == aoffile.TxCommit || entry.Tx == aoffile.TxQueued) {
