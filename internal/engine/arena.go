@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 
 	"github.com/rdbkit/rdbkit/internal/limits"
+	"github.com/rdbkit/rdbkit/internal/memhint"
 )
 
 // A ref names a cell of an arena: its page, then its offset in grains. Zero is no cell.
@@ -16,7 +17,6 @@ const (
 	pageSize    = grain << offsetBits
 	mostPages   = 1 << (refBits - offsetBits)
 	largestCell = 4096 // a larger one gets a page to itself
-	sparePages  = 32   // empty pages kept for reuse
 )
 
 // An arena hands out cells from pages of one cell size each. Pages hold no
@@ -27,11 +27,12 @@ type arena struct {
 	pages  []page
 	open   [largestCell/grain + 1]int32 // by cell size in grains: the first page with room
 	unused []int32                      // page numbers free for reuse
-	spare  [][]byte
+	stock  pageStock
 }
 
 type page struct {
 	data       []byte
+	slab       *slab // nil for a large cell
 	cellSize   int
 	live       int32
 	free       int32 // offset of the first freed cell plus one; each holds the next
@@ -56,6 +57,7 @@ var cellSizes = func() (sizes [largestCell/grain + 1]uint16) {
 	return sizes
 }()
 
+// cell returns nil for the zero ref.
 func (a *arena) cell(r ref) cell {
 	p := &a.pages[r>>offsetBits]
 	start := int(r&(1<<offsetBits-1)) * grain
@@ -67,12 +69,13 @@ func (a *arena) alloc(size int) ref {
 	if size > largestCell {
 		size += deadlineSize // so that gaining a deadline never copies it
 		a.budget.reserve(int64(size))
-		return ref(a.addPage(make([]byte, size), size)) << offsetBits
+		return ref(a.addPage(page{data: make([]byte, size), cellSize: size})) << offsetBits
 	}
 	size = int(cellSizes[(size+grain-1)/grain])
 	number := a.open[size/grain]
 	if number == 0 {
-		number = a.addPage(a.blankPage(), size)
+		data, slab := a.stock.take(a.budget)
+		number = a.addPage(page{data: data, slab: slab, cellSize: size})
 		a.link(number)
 	}
 	p := &a.pages[number]
@@ -86,6 +89,8 @@ func (a *arena) alloc(size int) ref {
 	p.live++
 	if p.full() {
 		a.unlink(number)
+	} else if p.free != 0 {
+		memhint.Fetch(&p.data[p.free-1]) // the next cell to be handed out may have been free for long
 	}
 	return ref(number)<<offsetBits | ref(offset/grain)
 }
@@ -105,36 +110,23 @@ func (a *arena) free(r ref) {
 	p.free = offset + 1
 	if p.live--; p.live == 0 && (p.prev != 0 || p.next != 0) {
 		a.unlink(number)
-		if len(a.spare) < sparePages {
-			a.spare = append(a.spare, p.data)
-		}
+		a.stock.giveBack(p.data, p.slab)
 		a.dropPage(number)
 	}
 }
 
 func (p *page) full() bool { return p.free == 0 && int(p.fresh)+p.cellSize > pageSize }
 
-func (a *arena) blankPage() []byte {
-	if last := len(a.spare) - 1; last >= 0 {
-		data := a.spare[last]
-		a.spare = a.spare[:last]
-		return data
-	}
-	a.budget.reserve(pageSize)
-	return make([]byte, pageSize)
-}
-
-func (a *arena) addPage(data []byte, cellSize int) int32 {
-	if last := len(a.unused) - 1; last >= 0 {
-		number := a.unused[last]
-		a.unused = a.unused[:last]
-		a.pages[number] = page{data: data, cellSize: cellSize}
+func (a *arena) addPage(p page) int32 {
+	if len(a.unused) > 0 {
+		number := pop(&a.unused)
+		a.pages[number] = p
 		return number
 	}
 	if len(a.pages) == mostPages {
 		panic(refusal{&limits.Error{What: "pages of a replayed dataset", Most: mostPages}})
 	}
-	a.pages = append(a.pages, page{data: data, cellSize: cellSize})
+	a.pages = append(a.pages, p)
 	return int32(len(a.pages) - 1)
 }
 

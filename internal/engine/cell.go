@@ -21,6 +21,11 @@ func (c cell) valueEnd() int { return c.nameEnd() + int(binary.LittleEndian.Uint
 func (c cell) name() []byte  { return c[cellHeader:c.nameEnd():c.nameEnd()] }
 func (c cell) value() []byte { return c[c.nameEnd():c.valueEnd():c.valueEnd()] }
 
+func (c cell) form() form { return form(c[0] & tagForm) }
+
+// objectNumber returns the value of a cell of formObject.
+func (c cell) objectNumber() uint32 { return binary.LittleEndian.Uint32(c[c.nameEnd():]) }
+
 // deadline returns the deadline in Unix milliseconds. A nil cell has none.
 func (c cell) deadline() (when int64, ok bool) {
 	if c == nil || c[0]&tagDeadline == 0 {

@@ -5,6 +5,8 @@ import (
 	"hash/maphash"
 	"math/bits"
 	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/memhint"
 )
 
 // A dict maps names to cells by linear probing. It holds the keys of a database
@@ -64,6 +66,15 @@ func (d *dict) locate(at *entry, name []byte, hash uint64) {
 	}
 }
 
+// guess returns the first cell with a hash, or zero, without reading any cell. The dict must have slots.
+func (d *dict) guess(hash uint64) ref {
+	for i := int(hash >> d.shift); ; i = (i + 1) & (len(d.slots) - 1) {
+		if slot := d.slots[i]; slot == 0 || slot&^refMask == hash {
+			return ref(slot & refMask)
+		}
+	}
+}
+
 // refs returns every cell in the arena's order, which does not depend on the hash.
 func (d *dict) refs() []ref {
 	d.arena.budget.reserve(int64(d.count) * 8)
@@ -119,7 +130,7 @@ func (d *dict) clone() dict {
 func (d *dict) rehash(size int) {
 	d.arena.budget.reserve(int64(size) * 8)
 	old := d.slots
-	d.slots, d.shift = make([]uint64, size), uint8(64-bits.TrailingZeros(uint(size)))
+	d.slots, d.shift = memhint.MakeHuge[uint64](size), uint8(64-bits.TrailingZeros(uint(size)))
 	for _, slot := range old {
 		if slot != 0 {
 			d.slots[d.vacancy(slot&^refMask)] = slot

@@ -107,7 +107,11 @@ func (e *Engine) run(call *Call) error {
 	if call.newer && !call.Command.Accepts(e.server, len(call.Args)) {
 		return e.retryAsNewer(call, errSyntax)
 	}
+	if len(call.Args) > 1 {
+		e.call = call
+	}
 	err := handlers[call.Command.ID](e, call.Args)
+	e.call = nil
 	if err != nil && e.inferred && notUnderstood(err) {
 		return e.retryAsNewer(call, err)
 	}
@@ -119,37 +123,4 @@ func (e *Engine) Reserve(size int64) (err error) {
 	defer catchRefusal(&err)
 	e.reserve(size)
 	return nil
-}
-
-const prefetchSpan = 32
-
-// prefetch reads the slots and then the cells that calls are likely to need.
-// These loads do not wait for one another, so their cache misses overlap, where
-// a command would sit through each of its own in turn.
-func (e *Engine) prefetch(calls []Call) {
-	keys := &e.db.keys
-	if len(keys.slots) == 0 {
-		return
-	}
-	warmth, mask := e.warmth, len(keys.slots)-1
-	for i := range calls {
-		warmth += byte(keys.slots[calls[i].hash>>keys.shift])
-	}
-	var refs [prefetchSpan]ref
-	found := 0
-	for i := range calls {
-		hash := calls[i].hash
-		for at := int(hash >> keys.shift); keys.slots[at] != 0; at = (at + 1) & mask {
-			if slot := keys.slots[at]; slot&^refMask == hash {
-				refs[found] = ref(slot & refMask)
-				found++
-				break
-			}
-		}
-	}
-	for _, r := range refs[:found] {
-		c := e.arena.cell(r)
-		warmth += c[0] + c[min(len(c)-1, 64)] + c[min(len(c)-1, 128)]
-	}
-	e.warmth = warmth
 }

@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/rdbkit/rdbkit/internal/scoretext"
 	"github.com/rdbkit/rdbkit/internal/server"
 )
 
@@ -34,6 +35,7 @@ type Options struct {
 type Engine struct {
 	server   server.Server
 	lineage  server.Server // the Redis whose rules it shares
+	scores   scoretext.Dialect
 	inferred bool
 	now      int64 // Unix milliseconds
 	resolver *Resolver
@@ -50,11 +52,12 @@ type Engine struct {
 	db         *database // the selected one
 	flushedAll bool
 
+	call       *Call  // the running one, if it has an argument
 	scratch    []byte // for a handler to build a value in
 	packer     packer
 	spareList  list
 	spareChunk *chunk
-	warmth     byte // keeps the compiler from dropping the loads of prefetch
+	lookahead  lookahead
 }
 
 // New returns an empty engine.

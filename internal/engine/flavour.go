@@ -3,6 +3,7 @@ package engine
 import (
 	"errors"
 
+	"github.com/rdbkit/rdbkit/internal/scoretext"
 	"github.com/rdbkit/rdbkit/internal/server"
 )
 
@@ -33,7 +34,9 @@ func lineageOf(s server.Server) server.Server {
 	return server.Newest(server.Redis)
 }
 
-func (e *Engine) setServer(s server.Server) { e.server, e.lineage = s, lineageOf(s) }
+func (e *Engine) setServer(s server.Server) {
+	e.server, e.lineage, e.scores = s, lineageOf(s), scoretext.For(s)
+}
 
 // retryAsNewer runs a call that the inferred server does not understand under
 // the rules of later ones, and keeps to the first that does. Servers log only

@@ -61,17 +61,11 @@ func (h *hash) field(name []byte) (f field) {
 		return f
 	}
 	packed := h.packed()
-	for rest := packed; len(rest) > 0; f.rank++ {
-		item, afterName := nextItem(rest)
-		value, afterValue := nextItem(afterName)
-		if string(item) == string(name) {
-			f.value, f.present = value, true
-			f.start, f.valueAt, f.end = len(packed)-len(rest), len(packed)-len(afterName), len(packed)-len(afterValue)
-			return f
-		}
-		rest = afterValue
+	f.start, f.end, f.rank = searchPacked(packed, name, 0, true)
+	if f.valueAt, f.present = f.end, f.start < f.end; f.present {
+		f.valueAt = f.start + itemSize(name)
+		f.value, _ = nextItem(packed[f.valueAt:])
 	}
-	f.start, f.valueAt, f.end = len(packed), len(packed), len(packed)
 	return f
 }
 

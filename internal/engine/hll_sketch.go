@@ -153,26 +153,50 @@ func (s *sketch) raise(index int, value uint8) (changed bool, err error) {
 }
 
 func (s *sketch) raiseSparse(index int, value uint8) (changed, fits bool, err error) {
-	for previous, at := sketchHeader, sketchHeader; at < len(*s); {
-		old, length, size := s.run(at)
-		if index >= length {
-			index, previous, at = index-length, at, at+size
-			continue
-		}
-		if old >= value {
-			return false, true, nil
-		}
-		var room [5]byte
-		runs := appendRun(appendRun(appendRun(room[:0], old, index), value, 1), old, length-index-1)
-		if len(runs) > size && len(*s)+len(runs)-size > mostSparseBytes {
-			return false, false, nil
-		}
-		*s = slices.Replace(*s, at, min(at+size, len(*s)), runs...)
-		s.joinRuns(previous)
-		s.markStale()
-		return true, true, nil
+	previous, at, index := s.seek(index)
+	if at >= len(*s) {
+		return false, false, errCorruptSketch
 	}
-	return false, false, errCorruptSketch
+	old, length, size := s.run(at)
+	if old >= value {
+		return false, true, nil
+	}
+	var room [5]byte
+	runs := appendRun(appendRun(appendRun(room[:0], old, index), value, 1), old, length-index-1)
+	if len(runs) > size && len(*s)+len(runs)-size > mostSparseBytes {
+		return false, false, nil
+	}
+	*s = slices.Replace(*s, at, min(at+size, len(*s)), runs...)
+	s.joinRuns(previous)
+	s.markStale()
+	return true, true, nil
+}
+
+// shortRuns gives the length of each run of one byte, and zero for the start of a longer one.
+var shortRuns = func() (lengths [256]uint8) {
+	for b := range lengths {
+		if _, length, size := (sketch{byte(b)}).run(0); size == 1 {
+			lengths[b] = uint8(length)
+		}
+	}
+	return lengths
+}()
+
+// seek returns the offsets of the sparse run that holds a register and of the one
+// before, and the register's place in its run. It goes by a table, since zeros
+// and values alternate in a way that no processor can predict.
+func (s sketch) seek(index int) (previous, at, within int) {
+	for previous, at = sketchHeader, sketchHeader; at < len(s); {
+		length, size := int(shortRuns[s[at]]), 1
+		if length == 0 {
+			_, length, size = s.run(at)
+		}
+		if index < length {
+			break
+		}
+		index, previous, at = index-length, at, at+size
+	}
+	return previous, at, index
 }
 
 // joinRuns merges equal neighbours. Like a server it takes five steps and no

@@ -33,7 +33,7 @@ func (e *Engine) deleteKeys(args [][]byte) error {
 
 // duplicate gives a vacant key the same bytes as a cell, and those notes.
 func (k *key) duplicate(from cell, notes *keyNotes) {
-	copy(k.shape(form(from[0]&tagForm), len(from.value())), from.value())
+	copy(k.shape(from.form(), len(from.value())), from.value())
 	if when, ok := from.deadline(); ok {
 		k.setDeadline(when)
 	}

@@ -32,7 +32,7 @@ type key struct {
 	db *database
 }
 
-func (k *key) form() form { return form(k.cell[0] & tagForm) }
+func (k *key) form() form { return k.cell.form() }
 
 func (k *key) setForm(f form) { k.cell[0] = k.cell[0]&^tagForm | byte(f) }
 
@@ -53,18 +53,26 @@ func (e *Engine) databaseNumbers() []int { return slices.Sorted(maps.Keys(e.data
 // find looks a name up in the selected database.
 func (e *Engine) find(name []byte) (k key) {
 	k.db = e.db
-	e.db.keys.locate(&k.entry, name, hashName(name))
+	e.db.keys.locate(&k.entry, name, e.hashKey(name))
 	return k
+}
+
+// hashKey spares hashing the running call's first argument again.
+func (e *Engine) hashKey(name []byte) uint64 {
+	if call := e.call; call != nil && len(name) > 0 && len(name) == len(call.Args[1]) && &name[0] == &call.Args[1][0] {
+		return call.hash
+	}
+	return hashName(name)
 }
 
 func (db *database) find(name []byte) key { return key{db.keys.find(name), db} }
 
 // object returns the value that a cell points to, or nil if it holds its own.
 func (e *Engine) object(c cell) value {
-	if c == nil || form(c[0]&tagForm) != formObject {
+	if c == nil || c.form() != formObject {
 		return nil
 	}
-	return e.objects.values[binary.LittleEndian.Uint32(c.value())]
+	return e.objects.values[c.objectNumber()]
 }
 
 // lookup returns the value of a key if it is a T, nil if the key is missing, and
@@ -111,8 +119,8 @@ func (e *Engine) vacate(k *key) {
 }
 
 func (e *Engine) releaseValue(c cell) {
-	if form(c[0]&tagForm) == formObject {
-		e.objects.drop(binary.LittleEndian.Uint32(c.value()))
+	if c.form() == formObject {
+		e.objects.drop(c.objectNumber())
 	}
 }
 

@@ -3,6 +3,7 @@ package engine
 import (
 	"iter"
 	"slices"
+	"sync"
 
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
@@ -24,6 +25,9 @@ type chunk struct {
 
 const chunkSize = 8192
 
+// fullBuffers holds those of dropped chunks, as a queue drops one for each that it adds.
+var fullBuffers = sync.Pool{New: func() any { return new([chunkSize]byte) }}
+
 // A place is the offset of an item in a chunk, or of the chunk's end.
 type place struct {
 	chunk *chunk
@@ -34,6 +38,10 @@ func listItemSize(item []byte) int { return 2*itemSize(item) - len(item) }
 
 func putListItem(room, item []byte) {
 	trailer := putItem(room, item)
+	if len(trailer) == 1 {
+		trailer[0] = byte(len(item))
+		return
+	}
 	slices.Reverse(trailer[:copy(trailer, room[:len(trailer)])])
 }
 
@@ -120,6 +128,14 @@ func (l *list) unlink(c *chunk) {
 	l.count -= c.count
 }
 
+// discard unlinks a chunk for good. A list's only chunk may be the engine's spare, and keeps its buffer.
+func (l *list) discard(c *chunk) {
+	if l.head != l.tail && len(c.buffer) == chunkSize {
+		fullBuffers.Put((*[chunkSize]byte)(c.buffer))
+	}
+	l.unlink(c)
+}
+
 func (l *list) push(atHead bool, item []byte) {
 	switch {
 	case l.head == nil:
@@ -157,7 +173,7 @@ func (l *list) makeRoom(p place, size int) place {
 	}
 	c := new(chunk)
 	if l.head != l.tail && (left == nil || right == nil) && size <= chunkSize/8 {
-		c.buffer = make([]byte, chunkSize) // a long list will fill it
+		c.buffer = fullBuffers.Get().(*[chunkSize]byte)[:] // a long list will fill it
 	}
 	if left != nil && len(c.buffer) > 0 {
 		c.start, c.end = size, size // so that the first item lands at offset 0
@@ -199,7 +215,7 @@ func (l *list) cut(p place) (seam int) {
 // settle drops a chunk that is empty, and shrinks an inner one that is mostly so.
 func (l *list) settle(c *chunk) {
 	if c.count == 0 {
-		l.unlink(c)
+		l.discard(c)
 	} else if c != l.head && c != l.tail && c.size() < len(c.buffer)/4 {
 		c.buffer, c.start, c.end = slices.Clone(c.buffer[c.start:c.end]), 0, c.size()
 	}
@@ -218,7 +234,7 @@ func (l *list) pop(atHead bool, count int64) {
 	for count > 0 && l.count > 0 {
 		if p := l.edge(atHead); int64(p.chunk.count) <= count {
 			count -= int64(p.chunk.count)
-			l.unlink(p.chunk)
+			l.discard(p.chunk)
 		} else {
 			count--
 			l.cut(p)

@@ -6,7 +6,7 @@ import "encoding/binary"
 // (uvarint) and that many bytes. It becomes a dict past either of these bounds,
 // so a search of it takes bounded time.
 const (
-	mostPackedBytes = 3968
+	mostPackedBytes = 3968 // so an item's size takes two bytes at most
 	mostPackedItems = 512
 )
 
@@ -18,6 +18,33 @@ func nextItem(packed []byte) (item, rest []byte) {
 		size, head = int(long), n
 	}
 	return packed[head : head+size : head+size], packed[head+size:]
+}
+
+// searchPacked returns where a name lies in a run of members, each of which is a
+// name with skip bytes before it and, if paired, an item after it. If the name is
+// absent, start and end are the size of the run, and rank counts its members.
+//
+// Most of a replay of small collections is spent here, so it does not call nextItem.
+func searchPacked(packed, name []byte, skip int, paired bool) (start, end, rank int) {
+	for ; start < len(packed); start, rank = end, rank+1 {
+		size, at := int(packed[start+skip]), start+skip+1
+		if size >= 0x80 {
+			size, at = size&0x7f|int(packed[at])<<7, at+1
+		}
+		// Names tend to differ at their end.
+		end = at + size
+		found := size == len(name) && (size == 0 || packed[end-1] == name[size-1] && string(packed[at:end]) == string(name))
+		if paired {
+			if size, end = int(packed[end]), end+1; size >= 0x80 {
+				size, end = size&0x7f|int(packed[end])<<7, end+1
+			}
+			end += size
+		}
+		if found {
+			break
+		}
+	}
+	return start, end, rank
 }
 
 func itemSize(item []byte) int {
@@ -32,6 +59,10 @@ func itemSize(item []byte) int {
 func putItem(room, item []byte) []byte {
 	head := binary.PutUvarint(room, uint64(len(item)))
 	return room[head+copy(room[head:], item):]
+}
+
+func appendItem(packed, item []byte) []byte {
+	return append(binary.AppendUvarint(packed, uint64(len(item))), item...)
 }
 
 func countItems(packed []byte) (count int) {
@@ -49,6 +80,9 @@ func (k *key) splice(f form, start, end, size int) []byte {
 		packed = k.cell.value()
 	}
 	total := len(packed) - (end - start) + size
+	if total == len(packed) {
+		return packed[start:end]
+	}
 	if total < len(packed) {
 		copy(packed[start+size:], packed[end:])
 		return k.shape(f, total)[start : start+size]
@@ -75,7 +109,7 @@ func (p *packer) add(items ...[]byte) bool {
 		return false
 	}
 	for _, item := range items {
-		p.items = append(binary.AppendUvarint(p.items, uint64(len(item))), item...)
+		p.items = appendItem(p.items, item)
 	}
 	p.count++
 	return true

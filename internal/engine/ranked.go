@@ -3,7 +3,8 @@ package engine
 import (
 	"iter"
 	"slices"
-	"sort"
+
+	"github.com/rdbkit/rdbkit/internal/memhint"
 )
 
 // A ranked is a sequence that its user keeps sorted, with logarithmic search,
@@ -14,7 +15,10 @@ type ranked[T any] struct {
 	count int
 }
 
-const rankedFanout = 64
+const (
+	rankedFanout    = 64
+	mostCachedItems = 1 << 12 // the leaves of a longer sequence are seldom in the cache
+)
 
 type rankedNode[T any] struct {
 	items    []T // in a branch, the last item under each child
@@ -32,25 +36,33 @@ func (r *ranked[T]) search(reached func(*T) bool) (item *T, rank int) {
 	if r.count == 0 || !reached(&r.root.items[len(r.root.items)-1]) {
 		return nil, r.count
 	}
-	for n := r.root; ; {
-		i := sort.Search(len(n.items)-1, func(i int) bool { return reached(&n.items[i]) })
+	for n, size := r.root, r.count; ; {
+		i, last := 0, len(n.items)-1
+		for i < last {
+			if middle := (i + last) >> 1; reached(&n.items[middle]) {
+				last = middle
+			} else {
+				i = middle + 1
+			}
+		}
 		if n.children == nil {
 			return &n.items[i], rank + i
 		}
-		for _, child := range n.children[:i] {
-			rank += child.count
+		rank += n.countBefore(i, size)
+		n, size = n.children[i].node, n.children[i].count
+		if r.count > mostCachedItems && n.children == nil {
+			memhint.FetchSlice(n.items) // or each step of the search would wait for a line in turn
 		}
-		n = n.children[i].node
 	}
 }
 
 // run returns the items from a rank, which must exist, to the end of their leaf.
 func (r *ranked[T]) run(rank int) []T {
-	n := r.root
+	n, size := r.root, r.count
 	for n.children != nil {
 		var i int
-		i, rank = n.childAt(rank)
-		n = n.children[i].node
+		i, rank = n.childAt(rank, size)
+		n, size = n.children[i].node, n.children[i].count
 	}
 	return n.items[rank:]
 }
@@ -98,7 +110,7 @@ func (r *ranked[T]) insert(rank int, item T) {
 	if r.root == nil {
 		r.root = &rankedNode[T]{}
 	}
-	if right := r.root.insert(rank, item, rank == r.count); right != nil {
+	if right := r.root.insert(rank, r.count, item, rank == r.count); right != nil {
 		left := r.root
 		r.root = &rankedNode[T]{}
 		r.root.adopt(0, left)
@@ -108,19 +120,40 @@ func (r *ranked[T]) insert(rank int, item T) {
 }
 
 func (r *ranked[T]) remove(rank int) {
-	r.root.remove(rank)
+	r.root.remove(rank, r.count)
 	for len(r.root.children) == 1 {
 		r.root = r.root.children[0].node
 	}
 	r.count--
 }
 
-// childAt returns the child that holds a rank, and the rank within it. The rank
-// after the last belongs to the last child.
-func (n *rankedNode[T]) childAt(rank int) (i, within int) {
-	for i < len(n.children)-1 && rank >= n.children[i].count {
+// countBefore returns the items under the first i children, of size under all.
+// Like childAt it counts from the nearer end, since the newest items are the most wanted.
+func (n *rankedNode[T]) countBefore(i, size int) (count int) {
+	if i > len(n.children)/2 {
+		for _, child := range n.children[i:] {
+			size -= child.count
+		}
+		return size
+	}
+	for _, child := range n.children[:i] {
+		count += child.count
+	}
+	return count
+}
+
+// childAt returns the child that holds a rank out of size, and the rank within it.
+// The rank after the last belongs to the last child.
+func (n *rankedNode[T]) childAt(rank, size int) (i, within int) {
+	if rank >= size/2 {
+		for i = len(n.children) - 1; ; i-- {
+			if size -= n.children[i].count; size <= rank {
+				return i, rank - size
+			}
+		}
+	}
+	for ; rank >= n.children[i].count; i++ {
 		rank -= n.children[i].count
-		i++
 	}
 	return i, rank
 }
@@ -142,13 +175,15 @@ func (n *rankedNode[T]) adopt(i int, child *rankedNode[T]) {
 }
 
 // insert returns a new right neighbour if the node had to be split.
-func (n *rankedNode[T]) insert(rank int, item T, atEnd bool) *rankedNode[T] {
+func (n *rankedNode[T]) insert(rank, size int, item T, atEnd bool) *rankedNode[T] {
 	if n.children == nil {
-		n.items = slices.Insert(n.items, rank, item)
+		n.items = append(n.items, item)
+		copy(n.items[rank+1:], n.items[rank:])
+		n.items[rank] = item
 	} else {
-		i, within := n.childAt(rank)
+		i, within := n.childAt(rank, size)
 		child := n.children[i].node
-		right := child.insert(within, item, atEnd)
+		right := child.insert(within, n.children[i].count, item, atEnd)
 		n.items[i] = child.items[len(child.items)-1]
 		n.children[i].count++
 		if right != nil {
@@ -175,21 +210,23 @@ func (n *rankedNode[T]) split(keep int) *rankedNode[T] {
 	return right
 }
 
-func (n *rankedNode[T]) remove(rank int) {
+func (n *rankedNode[T]) remove(rank, size int) {
 	if n.children == nil {
 		n.items = slices.Delete(n.items, rank, rank+1)
 		return
 	}
-	i, within := n.childAt(rank)
+	i, within := n.childAt(rank, size)
 	child := n.children[i].node
-	child.remove(within)
+	child.remove(within, n.children[i].count)
 	if n.children[i].count--; n.children[i].count == 0 {
 		n.disown(i)
 		return
 	}
 	n.items[i] = child.items[len(child.items)-1]
-	n.mergeIfSmall(i)
-	n.mergeIfSmall(i - 1)
+	if len(child.items) < rankedFanout/2 {
+		n.mergeIfSmall(i)
+		n.mergeIfSmall(i - 1)
+	}
 }
 
 // mergeIfSmall joins child i and the next if they would half fill one node.

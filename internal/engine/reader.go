@@ -13,7 +13,7 @@ type valueReader struct {
 
 // open begins to read a key's cell, or the value that it points to, and describes it in record.
 func (r *valueReader) open(c cell, v value, record *rdbfile.Record) {
-	r.form, r.rest, r.object, r.done = form(c[0]&tagForm), c.value(), nil, false
+	r.form, r.rest, r.object, r.done = c.form(), c.value(), nil, false
 	r.element = rdbfile.Element{}
 	switch r.form {
 	case formString:

@@ -54,8 +54,8 @@ func (s *largeSet) add(member []byte) (added bool) {
 func (e *Engine) addMember(k *key, member []byte) (added bool) {
 	set, _ := e.setOf(k)
 	if set.large == nil {
-		_, end, count := searchSet(set.packed, member)
-		if end != 0 {
+		start, end, count := searchSet(set.packed, member)
+		if start < end {
 			return false
 		}
 		if size := len(set.packed); count < mostPackedItems && size+itemSize(member) <= mostPackedBytes {
@@ -102,7 +102,7 @@ func (e *Engine) removeMembers(name []byte, members [][]byte) error {
 			if at := set.large.find(member); at.found() {
 				at.remove()
 			}
-		} else if start, end, _ := searchSet(set.packed, member); end != 0 {
+		} else if start, end, _ := searchSet(set.packed, member); start < end {
 			k.splice(formSet, start, end, 0)
 			set.packed = k.cell.value()
 		}

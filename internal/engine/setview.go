@@ -37,8 +37,8 @@ func (s setView) has(member []byte) bool {
 	if s.large != nil {
 		return s.large.find(member).cell != nil
 	}
-	_, end, _ := searchSet(s.packed, member)
-	return end != 0
+	start, end, _ := searchSet(s.packed, member)
+	return start < end
 }
 
 // all yields the members, which are lent.
@@ -58,15 +58,7 @@ func (s setView) all(yield func(member []byte) bool) {
 	}
 }
 
-// searchSet returns where a member lies in a packed set. If it is absent, end is
-// zero and passed is the size of the set.
-func searchSet(packed, member []byte) (start, end, passed int) {
-	for rest := packed; len(rest) > 0; passed++ {
-		item, after := nextItem(rest)
-		if string(item) == string(member) {
-			return len(packed) - len(rest), len(packed) - len(after), passed
-		}
-		rest = after
-	}
-	return 0, 0, passed
+// searchSet is searchPacked for a set.
+func searchSet(packed, member []byte) (start, end, rank int) {
+	return searchPacked(packed, member, 0, false)
 }

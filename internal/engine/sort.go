@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/rdbkit/rdbkit/internal/scoretext"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -211,14 +210,13 @@ func (e *Engine) sortInput(name []byte) (items []sortItem, kind rdbfile.Type, er
 }
 
 func (e *Engine) sortItems(items []sortItem, o *sortOptions) error {
-	scores := scoretext.For(e.server)
 	for i := range items {
 		item := &items[i]
 		if item.text = item.element; o.by.starred {
 			item.text = e.resolve(o.by, item.element)
 		}
 		if !o.alphabetic && item.text != nil {
-			weight, inRange, ok := scores.ParseLoose(item.text)
+			weight, inRange, ok := e.scores.ParseLoose(item.text)
 			if !ok || !inRange || e.refusesWeight(item.text) {
 				return errNotFloat
 			}

@@ -18,6 +18,7 @@ type streamNode struct {
 	data         []byte
 	namesEnd     int
 	head         int // where the first live entry starts
+	found        int // where the last search ended, which is where the next most often does
 	live, total  int
 	listpackSize int
 }
@@ -37,10 +38,6 @@ type streamEntry struct {
 	id         streamID
 	start, end int // in the node's data
 	body       []byte
-}
-
-func appendItem(packed, item []byte) []byte {
-	return append(binary.AppendUvarint(packed, uint64(len(item))), item...)
 }
 
 func newStreamNode(id streamID, fields [][]byte) *streamNode {
@@ -103,19 +100,52 @@ func (n *streamNode) seal() {
 	}
 }
 
+// header returns the ID of the entry at an offset, and the offsets of its body and its end.
+func (n *streamNode) header(offset int) (id streamID, body, end int) {
+	millis, at := uvarintAt(n.data, offset+1)
+	seq, at := uvarintAt(n.data, at)
+	size, at := uvarintAt(n.data, at)
+	return streamID{Millis: n.base.Millis + millis, Seq: seq}, at, at + int(size)
+}
+
+func uvarintAt(data []byte, at int) (number uint64, end int) {
+	for shift := 0; ; shift += 7 {
+		b := data[at]
+		if number, at = number|uint64(b&0x7f)<<shift, at+1; b < 0x80 {
+			return number, at
+		}
+	}
+}
+
 // liveFrom returns the first live entry that starts at or after an offset.
 func (n *streamNode) liveFrom(offset int) (entry streamEntry, ok bool) {
 	for offset < len(n.data) {
-		millis, millisSize := binary.Uvarint(n.data[offset+1:])
-		seq, seqSize := binary.Uvarint(n.data[offset+1+millisSize:])
-		body, rest := nextItem(n.data[offset+1+millisSize+seqSize:])
-		end := len(n.data) - len(rest)
+		id, body, end := n.header(offset)
 		if n.data[offset]&entryDeleted == 0 {
-			return streamEntry{streamID{Millis: n.base.Millis + millis, Seq: seq}, offset, end, body}, true
+			return streamEntry{id, offset, end, n.data[body:end:end]}, true
 		}
 		offset = end
 	}
 	return entry, false
+}
+
+// seek returns the offset of the first entry, live or not, that reaches an ID.
+func (n *streamNode) seek(id streamID) int {
+	offset := n.head
+	if n.found > offset {
+		if found, _, _ := n.header(n.found); !idBefore(id, found) {
+			offset = n.found
+		}
+	}
+	for offset < len(n.data) {
+		other, _, end := n.header(offset)
+		if !idBefore(other, id) {
+			n.found = offset
+			break
+		}
+		offset = end
+	}
+	return offset
 }
 
 // entries yields the live entries. The current one may be deleted meanwhile.

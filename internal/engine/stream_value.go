@@ -47,8 +47,9 @@ func (s *stream) nodeOf(id streamID) int {
 // idsFrom yields the IDs of the live entries from one on.
 func (s *stream) idsFrom(first streamID, yield func(streamID) bool) {
 	for node := range s.nodes.from(s.nodeOf(first)) {
-		for entry := range (*node).entries {
-			if !idBefore(entry.id, first) && !yield(entry.id) {
+		n := *node
+		for entry, ok := n.liveFrom(n.seek(first)); ok; entry, ok = n.liveFrom(entry.end) {
+			if !yield(entry.id) {
 				return
 			}
 		}
@@ -58,13 +59,10 @@ func (s *stream) idsFrom(first streamID, yield func(streamID) bool) {
 // find returns a live entry and the rank of its node.
 func (s *stream) find(id streamID) (entry streamEntry, rank int, found bool) {
 	if rank = s.nodeOf(id); rank < s.nodes.count {
-		for entry := range (*s.nodes.at(rank)).entries {
-			if !idBefore(entry.id, id) {
-				return entry, rank, entry.id == id
-			}
-		}
+		node := *s.nodes.at(rank)
+		entry, found = node.liveFrom(node.seek(id))
 	}
-	return entry, rank, false
+	return entry, rank, found && entry.id == id
 }
 
 func (s *stream) has(id streamID) bool {

@@ -39,9 +39,9 @@ type objects struct {
 }
 
 func (o *objects) add(v value) uint32 {
-	if last := len(o.unused) - 1; last >= 0 {
-		number := o.unused[last]
-		o.unused, o.values[number] = o.unused[:last], v
+	if len(o.unused) > 0 {
+		number := pop(&o.unused)
+		o.values[number] = v
 		return number
 	}
 	o.values = append(o.values, v)

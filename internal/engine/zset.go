@@ -56,17 +56,10 @@ func (e *Engine) loadZSetRecord(record *rdbfile.Record, each elementSource) (val
 	return z, nil
 }
 
-func (e *Engine) packedScore(score float64) float64 {
-	if score != 0 || !math.Signbit(score) {
-		return score
-	}
-	return scoretext.For(e.server).Packed(score)
-}
-
 func (e *Engine) parseScore(text []byte) (float64, error) {
 	score, ok := scoretext.ParsePlain(text)
 	if !ok {
-		if score, ok = scoretext.For(e.server).Parse(text); !ok {
+		if score, ok = e.scores.Parse(text); !ok {
 			return 0, errNotFloat
 		}
 	}

@@ -47,7 +47,7 @@ func (e *Engine) parseZBound(kind zrangeKind, text []byte) (b zbound, err error)
 	ok := true
 	switch word, _, _ := bytes.Cut(text, []byte{0}); {
 	case kind == byScore:
-		b.score, _, ok = scoretext.For(e.server).ParseLoose(text)
+		b.score, _, ok = e.scores.ParseLoose(text)
 	case b.exclusive:
 		b.name = text
 	case string(word) == "-":

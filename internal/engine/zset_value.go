@@ -75,7 +75,7 @@ func (z *zset) score(member []byte) (float64, bool) {
 		if c := z.large.members.find(member).cell; c != nil {
 			return getScore(c.value()), true
 		}
-	} else if start, end := z.findPacked(member); end != 0 {
+	} else if start, end := z.findPacked(member); start < end {
 		return getScore(z.packed[start:]), true
 	}
 	return 0, false
@@ -86,29 +86,23 @@ func (z *zset) has(member []byte) bool {
 	return found
 }
 
-// findPacked returns where a member lies with its score; end is 0 if it is absent.
+// findPacked returns where a member lies with its score, which is nowhere if it is absent.
 func (z *zset) findPacked(member []byte) (start, end int) {
-	for rest := z.packed; len(rest) > 0; {
-		name, after := nextItem(rest[scoreSize:])
-		if string(name) == string(member) {
-			return len(z.packed) - len(rest), len(z.packed) - len(after)
-		}
-		rest = after
-	}
-	return 0, 0
+	start, end, _ = searchPacked(z.packed, member, scoreSize, false)
+	return start, end
 }
 
 // put adds a member or changes its score. An equal score, such as -0 for 0, is no change.
 func (z *zset) put(e *Engine, member []byte, score float64) {
 	if z.large == nil {
-		if start, end := z.findPacked(member); end != 0 {
+		if start, end := z.findPacked(member); start < end {
 			if getScore(z.packed[start:]) == score {
 				return
 			}
 			z.packed, z.count = slices.Delete(z.packed, start, end), z.count-1
 		}
 		if z.count < scoretext.PackedMembers && len(member) <= scoretext.PackedMemberSize {
-			z.insertPacked(scored{member, e.packedScore(score)})
+			z.insertPacked(scored{member, e.scores.Packed(score)})
 			return
 		}
 		z.unpack(e)
@@ -117,15 +111,15 @@ func (z *zset) put(e *Engine, member []byte, score float64) {
 }
 
 func (z *zset) insertPacked(item scored) {
-	rest := z.packed
-	for len(rest) > 0 {
-		other, after := nextScored(rest)
-		if other.compare(item) > 0 {
+	start, size := 0, scoreSize+itemSize(item.member)
+	for start < len(z.packed) {
+		// A packed member is short enough for its size to take one byte.
+		score, name := getScore(z.packed[start:]), z.packed[start+scoreSize+1:][:z.packed[start+scoreSize]]
+		if score > item.score || score == item.score && string(name) > string(item.member) {
 			break
 		}
-		rest = after
+		start += scoreSize + 1 + len(name)
 	}
-	start, size := len(z.packed)-len(rest), scoreSize+itemSize(item.member)
 	if need := len(z.packed) + size; need > cap(z.packed) {
 		z.packed = append(slices.Grow([]byte(nil), need+need/4), z.packed...)
 	}
@@ -157,7 +151,7 @@ func (z *zset) packIfSmall(e *Engine) {
 		if len(item.member) > scoretext.PackedMemberSize {
 			return
 		}
-		small.insertPacked(scored{item.member, e.packedScore(item.score)})
+		small.insertPacked(scored{item.member, e.scores.Packed(item.score)})
 	}
 	z.release()
 	*z = small
@@ -165,7 +159,7 @@ func (z *zset) packIfSmall(e *Engine) {
 
 func (z *zset) remove(member []byte) {
 	if z.large == nil {
-		if start, end := z.findPacked(member); end != 0 {
+		if start, end := z.findPacked(member); start < end {
 			z.packed, z.count = slices.Delete(z.packed, start, end), z.count-1
 		}
 	} else if at := z.large.members.find(member); at.found() {

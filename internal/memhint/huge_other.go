@@ -1,0 +1,5 @@
+//go:build !linux
+
+package memhint
+
+func adviseHuge(_, _ uintptr) {}
