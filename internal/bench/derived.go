@@ -4,8 +4,8 @@ import (
 	"bufio"
 	"bytes"
 	"cmp"
-	"crypto/sha256"
 	"errors"
+	"hash/crc32"
 	"io"
 	"os"
 	"path/filepath"
@@ -123,7 +123,7 @@ func (b *bench) writeToKeysOf(dump string, w *bufio.Writer) {
 }
 
 func (b *bench) sum(path string) string {
-	hash := sha256.New()
+	hash := crc32.NewIEEE()
 	b.must(stream(hash, path))
 	return string(hash.Sum(nil))
 }

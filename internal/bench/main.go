@@ -3,6 +3,9 @@
 //
 //	make bench BENCHFLAGS='-scale 0.1 -only check'
 //
+// With -shapes or -large it runs every job on awkward or large inputs instead,
+// and holds each to growing in step with its input.
+//
 // The datasets are written once by a real server, and kept in the user's cache
 // folder or in $RDBKIT_BENCH_DATA. The peers are Redis 8.8's checkers and
 // server, and rdb-cli (redis/librdb) and rdb (HDT3213/rdb) if they are on PATH.
@@ -28,6 +31,7 @@ type bench struct {
 	cache  string // keeps what is slow to make
 	data   string // holds the three datasets
 	work   string // holds one row's inputs and outputs
+	kept   string // holds the shape that is being measured
 }
 
 func main() {
@@ -36,16 +40,30 @@ func main() {
 	flag.Float64Var(&b.scale, "scale", 1, "size of the inputs; 1 is about 300 MB for each dataset, and the targets are set for it")
 	flag.IntVar(&b.runs, "runs", 3, "runs of each job; the fastest counts")
 	only := flag.String("only", "", "run the rows whose job and input match this `regexp`")
+	awkward := flag.Bool("shapes", false, "run every job on the awkward shapes")
+	large := flag.Bool("large", false, "run every job on inputs of 3 to 5 GB")
+	write := flag.String("write", "", "only write the shape of this `name` to -o")
+	output := flag.String("o", "", "the `path` for -write")
+	changed := flag.Bool("changed", false, "with -write, alter one value")
 	flag.Parse()
 	servertest.Main(func(t servertest.T) {
 		filter, err := regexp.Compile(*only)
 		servertest.Must(t, err)
-		if flag.NArg() > 0 || b.runs < 1 || b.scale < 0.001 {
+		if flag.NArg() > 0 || b.runs < 1 || b.scale < 0.001 && *write == "" {
 			t.Fatalf("bench takes no arguments, at least one run and a scale of at least 0.001")
 		}
 		b.t = t
 		b.findFolders()
-		b.runRows(filter)
+		switch {
+		case *write != "":
+			b.writeShape(*write, *output, *changed)
+		case *awkward:
+			b.runRows(b.shapeRows(awkwardShapes()), filter)
+		case *large:
+			b.runRows(b.shapeRows(largeShapes()), filter)
+		default:
+			b.runRows(b.rows(), filter)
+		}
 	})
 }
 
@@ -56,16 +74,18 @@ func (b *bench) findFolders() {
 	if b.data = os.Getenv("RDBKIT_BENCH_DATA"); b.data == "" {
 		b.data = b.cache
 	}
-	b.work, err = os.MkdirTemp("", "rdbkit-bench")
+	temp, err := os.MkdirTemp("", "rdbkit-bench")
 	b.must(err)
-	b.t.Cleanup(func() { _ = os.RemoveAll(b.work) })
+	b.t.Cleanup(func() { _ = os.RemoveAll(temp) })
+	b.work, b.kept = filepath.Join(temp, "row"), filepath.Join(temp, "shape")
+	b.must(os.Mkdir(b.work, 0o700))
 }
 
-func (b *bench) runRows(filter *regexp.Regexp) {
+func (b *bench) runRows(rows []row, filter *regexp.Regexp) {
 	fmt.Printf("%s/%s, %d cores, best of %d, data in %s\n\n", runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), b.runs, b.data)
 	printHeading()
 	var ran, missed, failed int
-	for _, r := range b.rows() {
+	for _, r := range rows {
 		if !filter.MatchString(r.job + " " + r.input) {
 			continue
 		}

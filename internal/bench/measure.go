@@ -1,6 +1,9 @@
 package main
 
 import (
+	"bytes"
+	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -14,6 +17,9 @@ import (
 
 	"github.com/rdbkit/rdbkit/internal/servertest"
 )
+
+// patience is how long a run may take before it counts as hung.
+const patience = 10 * time.Minute
 
 // A usage is what one run took. What was not measured is zero.
 type usage struct {
@@ -57,9 +63,25 @@ func (b *bench) peer(name string, args []string) (usage, error) {
 // execute runs a program with its output discarded. Any exit status but the
 // given ones is an error, so that a run that fails never counts as a fast one.
 func execute(statuses []int, program string, args ...string) (usage, error) {
+	return executeTo(nil, statuses, program, args...)
+}
+
+// executeJSON runs rdbkit, and decodes the report that it prints.
+func executeJSON(report any, statuses []int, program string, args ...string) (usage, error) {
+	var stdout bytes.Buffer
+	u, err := executeTo(&stdout, statuses, program, append(args, "--format", "json")...)
+	if err != nil {
+		return u, err
+	}
+	return u, json.Unmarshal(stdout.Bytes(), report)
+}
+
+func executeTo(stdout io.Writer, statuses []int, program string, args ...string) (usage, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	defer cancel()
 	var stderr strings.Builder
-	process := exec.Command(program, args...)
-	process.Stderr = &stderr
+	process := exec.CommandContext(ctx, program, args...)
+	process.Stdout, process.Stderr = stdout, &stderr
 	began := time.Now()
 	err := process.Run()
 	wall, state := time.Since(began), process.ProcessState

@@ -8,7 +8,7 @@ import (
 
 const (
 	jobWidth   = 18
-	inputWidth = 13
+	inputWidth = 14
 )
 
 func printLine(job, input, wall, cpu, memory, peer, peerWall, peerMemory, ratio, targets string) {
@@ -24,7 +24,9 @@ func printHeading() {
 // printRow reports whether the row missed none of its targets.
 func printRow(r row, res result) bool {
 	peerWall, ratio := seconds(res.peer.wall), ""
-	if res.peer.wall > 0 {
+	if r.growth > 0 {
+		peerWall, ratio = seconds(res.peer.cpu), fmt.Sprintf("%.1f", float64(res.ours.cpu)/float64(res.peer.cpu))
+	} else if res.peer.wall > 0 {
 		ratio = fmt.Sprintf("%.1f", res.ratio())
 	} else if res.peerName != "" {
 		peerWall = "not found"
@@ -58,6 +60,10 @@ func judge(r row, res result) (targets string, met bool) {
 			target += fmt.Sprintf(" (aim %g)", r.aim)
 		}
 		add(target, res.peer.wall > 0, res.ratio() >= r.atLeast)
+	}
+	if r.growth > 0 {
+		const jitter = 100 * time.Millisecond
+		add(fmt.Sprintf("at most %g", r.growth), true, float64(res.ours.cpu-jitter) <= r.growth*float64(res.peer.cpu))
 	}
 	if r.memory > 0 {
 		add(mebibytes(r.memory), res.ours.memory > 0, res.ours.memory <= r.memory)

@@ -17,6 +17,7 @@ type row struct {
 	aim        float64
 	memory     int64   // at most, in bytes
 	memoryPeer float64 // at most so many times the peer's memory
+	growth     float64 // at most so many times the CPU time of the peer, which is a smaller input
 	run        func() (result, error)
 }
 
