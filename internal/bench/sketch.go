@@ -60,6 +60,7 @@ func asLog(fill func(*sketch)) func(*sketch) {
 func asDump(fill func(*sketch)) func(*sketch) {
 	return asLog(func(s *sketch) {
 		s.dump = rdbfile.NewWriter(s.out, rdbfile.WriterOptions{})
+		s.set("first", []byte("1")) // so that salvage has something to keep
 		fill(s)
 		s.must(s.dump.Close())
 	})
