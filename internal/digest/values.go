@@ -7,13 +7,10 @@ import (
 	"math"
 	"strconv"
 
+	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/internal/scoretext"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
-
-// mostGaps bounds the empty array slots in a dataset. Each costs a hash, so one
-// element at a high index would otherwise take years, as it does on a server.
-const mostGaps = 100_000_000
 
 // WriteElement digests the next element of the current key.
 func (w *Writer) WriteElement(e *rdbfile.Element) error {
@@ -114,8 +111,9 @@ func (w *Writer) writeSlot(e *rdbfile.Element) error {
 	if e.Number < w.index {
 		return w.unsupported("the array's indexes are out of order")
 	}
-	if gaps := e.Number - w.index; gaps > mostGaps-w.gaps {
-		return w.unsupported(fmt.Sprintf("it covers each empty slot of an array, and with index %d there are over %d", e.Number, mostGaps))
+	// Each empty slot costs a hash, so one element at a high index could take years, as it does on a server.
+	if gaps := e.Number - w.index; gaps > limits.EmptySlots-w.gaps {
+		return w.unsupported(fmt.Sprintf("it covers each empty slot of an array, and with index %d there are over %d", e.Number, limits.EmptySlots))
 	} else if gaps > 0 {
 		w.gaps += gaps
 		w.lanes.addNumber(stepGaps, uint32(gaps))

@@ -8,13 +8,11 @@ import (
 
 	"github.com/rdbkit/rdbkit/aoffile"
 	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/internal/patch"
 	"github.com/rdbkit/rdbkit/internal/salvage"
 	"github.com/rdbkit/rdbkit/internal/window"
 )
-
-// longestJoin bounds the bytes of a split command or transaction, which are held in memory.
-const longestJoin = 64 << 20
 
 // join mends a command or transaction that begins in the file at i and ends in
 // the next, by moving its end to where it begins.
@@ -76,11 +74,11 @@ func findEnd(first, second *part) (from int64, moved []byte, err error) {
 	}
 	// A value that holds commands makes a torn command look like a hole, so try the first fault too.
 	for _, from := range []int64{first.log.Cut.Offset, losses[len(losses)-1].Offset} {
-		if size-from > longestJoin {
+		if size-from > limits.SplitWrite {
 			continue
 		}
-		both := io.MultiReader(io.NewSectionReader(first.content, from, size-from), io.NewSectionReader(second.content, 0, longestJoin))
-		in := window.New(both, size-from+min(second.content.Size(), longestJoin))
+		both := io.MultiReader(io.NewSectionReader(first.content, from, size-from), io.NewSectionReader(second.content, 0, limits.SplitWrite))
+		in := window.New(both, size-from+min(second.content.Size(), limits.SplitWrite))
 		in.StartAt(from)
 		reader := aoffile.NewReader(in, aoffile.Options{Strict: true})
 		for err = nil; err == nil; {
@@ -100,7 +98,7 @@ func findEnd(first, second *part) (from int64, moved []byte, err error) {
 // repeatsEnd reports whether the first file is whole, and ends with the first size bytes of the second.
 func repeatsEnd(first, second *part, size int64) (bool, error) {
 	losses, end := first.log.Losses, first.content.Size()
-	if size == 0 || size > min(longestJoin, end) || len(losses) > 0 && losses[len(losses)-1].End == end {
+	if size == 0 || size > min(limits.SplitWrite, end) || len(losses) > 0 && losses[len(losses)-1].End == end {
 		return false, nil
 	}
 	head, err := readRange(second.content, 0, size)

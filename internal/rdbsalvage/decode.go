@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/internal/window"
 	"github.com/rdbkit/rdbkit/rdbfile"
@@ -71,10 +72,6 @@ func (d *decoder) view(offset, want int64) []byte {
 	return d.buffer[min(offset-d.base, int64(len(d.buffer))):]
 }
 
-// longestName bounds a name, an aux field or a function, which the reader holds
-// whole on the word of a length that may be noise.
-const longestName = 32 << 20
-
 // claimAt returns the 32-bit length that ends at an offset, or 0. A reader that
 // runs out stops there.
 func (d *decoder) claimAt(offset int64) int64 {
@@ -96,7 +93,7 @@ func (d *decoder) at(offset int64) *item {
 	if it.cause = damage.Malformed; d.follow(it) {
 		size := d.file.size - offset
 		if !it.named && !d.proven && it.code != rdbcode.ModuleAux {
-			size = min(size, longestName)
+			size = min(size, limits.SalvagedName) // the reader holds a name whole, on the word of a length that may be noise
 		}
 		rest := window.New(io.NewSectionReader(d.file, offset, size), size)
 		rest.StartAt(offset)

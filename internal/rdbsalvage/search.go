@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
@@ -41,7 +42,7 @@ func newSearch(j *job) *search {
 			return false
 		}
 		// Members of a broken collection read as keys, some with a member as long as the file.
-		if it.named && it.code != rdbcode.String && s.probes.claimAt(it.end) > longestName && j.profile.odds(it) < oddsToVouch {
+		if it.named && it.code != rdbcode.String && s.probes.claimAt(it.end) > limits.SalvagedName && j.profile.odds(it) < oddsToVouch {
 			return false
 		}
 		s.credit -= blockSize

@@ -55,9 +55,8 @@ func (a *Archive) admit(name string) (string, error) {
 	if a.seen++; a.seen > limits.ArchiveFiles {
 		return "", &limits.Error{File: a.source.Name, What: "members of an archive", Most: limits.ArchiveFiles}
 	}
-	const longestPath = 4096 // PATH_MAX; it bounds the depth of the folders too
-	if len(name) > longestPath {
-		return "", &limits.Error{File: a.source.Name, What: "bytes in a member's name", Most: longestPath}
+	if len(name) > limits.MemberName {
+		return "", &limits.Error{File: a.source.Name, What: "bytes in a member's name", Most: limits.MemberName}
 	}
 	name = cleanName(name)
 	delete(a.Members, name)
@@ -82,9 +81,8 @@ func (a *Archive) addSymlink(name, target string) {
 }
 
 func (a *Archive) followLinks() {
-	const longestChain = 40
 	for name, target := range a.links {
-		for range longestChain {
+		for range limits.ArchiveLinks {
 			if next, ok := a.links[target]; ok {
 				target = next
 			}

@@ -9,6 +9,8 @@ import (
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 	"github.com/pierrec/lz4/v4"
+
+	"github.com/rdbkit/rdbkit/internal/limits"
 )
 
 const readSize = 128 << 10
@@ -32,8 +34,7 @@ func newDecoder(format Format, src io.Reader) (io.Reader, error) {
 	case Gzip:
 		return newGzipReader(buffered)
 	case Zstd:
-		const longestWindow = 1 << 31 // zstd --long=31
-		return zstd.NewReader(buffered, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(longestWindow))
+		return newZstdReader(buffered)
 	case XZ:
 		return newXZReader(buffered)
 	case LZ4:
@@ -41,6 +42,14 @@ func newDecoder(format Format, src io.Reader) (io.Reader, error) {
 	default:
 		return bzip2.NewReader(buffered), nil
 	}
+}
+
+func newZstdReader(src io.Reader) (io.Reader, error) {
+	src, err := withFittedWindows(src, fitZstd)
+	if err != nil {
+		return nil, err
+	}
+	return zstd.NewReader(src, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(limits.ZstdWindow))
 }
 
 // A lazyReader makes a fault in the header an error of Read like any other.

@@ -23,8 +23,11 @@ type xzReader struct {
 }
 
 func newXZReader(src io.Reader) (io.Reader, error) {
+	src, err := withFittedWindows(src, fitXZ)
+	if err != nil {
+		return nil, err
+	}
 	x := new(xzReader)
-	var err error
 	x.decoder, err = xz.NewReader(bufio.NewReaderSize(io.TeeReader(src, writerFunc(x.observe)), readSize))
 	return x, err
 }
