@@ -27,20 +27,15 @@ type place struct {
 	hash   uint64
 }
 
-type partName [2]uint64
-
-func nameOf(p *part) partName { return partName{p.nameHash(0), p.nameHash(1 << 32)} }
-
 // run reports changes and additions in B's order, then removals in A's, then items.
 func (c *comparison) run() error {
-	named, order := map[partName]place{}, []partName(nil)
-	var itemsA, itemsB []place
+	named := newPartTable(c.a.named)
+	itemsA, itemsB := make([]place, 0, c.a.items), make([]place, 0, c.b.items)
 	for at := c.a.offset(); c.a.next(); at = c.a.offset() {
 		if p := &c.a.part; p.kind == KindItem {
 			itemsA = append(itemsA, place{at, p.valueHash(0)})
 		} else {
-			name := nameOf(p)
-			named[name], order = place{at, p.valueHash(0)}, append(order, name)
+			named.add(nameOf(p), place{at, p.valueHash(0)})
 		}
 	}
 	more := true
@@ -50,15 +45,14 @@ func (c *comparison) run() error {
 			itemsB = append(itemsB, place{at, p.valueHash(0)})
 			continue
 		}
-		name := nameOf(p)
-		if old, found := named[name]; !found {
+		if old, found := named.take(nameOf(p)); !found {
 			more = c.report(nil, p)
-		} else if delete(named, name); old.hash != p.valueHash(0) {
+		} else if old.hash != p.valueHash(0) {
 			more = c.report(c.a.at(old.offset), p)
 		}
 	}
-	for _, name := range order {
-		if old, left := named[name]; left && more {
+	for _, old := range named.parts {
+		if more && old.offset != taken {
 			more = c.report(c.a.at(old.offset), nil)
 		}
 	}

@@ -235,7 +235,7 @@ func (d *Difference) Changes(visit func(*Change) bool) error {
 		return nil
 	}
 	stores := &d.result.stores
-	c := comparison{stores[0].reader(d.before.start, d.before.end), stores[1].reader(d.after.start, d.after.end), visit}
+	c := comparison{stores[0].reader(&d.before), stores[1].reader(&d.after), visit}
 	return c.run()
 }
 

@@ -25,19 +25,25 @@ type store struct {
 
 type stored struct {
 	subject
-	start, end int64 // of its parts
+	start, end   int64 // of its parts
+	named, items int   // how many there are
 }
 
 func (s *store) begin(next *subject) bool {
 	how, wanted := s.wanted[next.id()]
 	if wanted {
-		s.subjects = append(s.subjects, stored{*next, s.parts.Len(), s.parts.Len()})
+		s.subjects = append(s.subjects, stored{subject: *next, start: s.parts.Len(), end: s.parts.Len()})
 		s.subjects[len(s.subjects)-1].name = append([]byte{}, next.name...)
 	}
 	return wanted && how == Changed
 }
 
 func (s *store) part(p *part) {
+	if current := &s.subjects[len(s.subjects)-1]; p.kind == KindItem {
+		current.items++
+	} else {
+		current.named++
+	}
 	s.encoded = binary.AppendUvarint(append(s.encoded[:0], byte(p.kind)), uint64(len(p.values)))
 	if p.group == nil {
 		s.encoded = append(s.encoded, 0)
@@ -48,13 +54,24 @@ func (s *store) part(p *part) {
 	for _, value := range p.values {
 		s.appendText(value)
 	}
-	if s.err == nil {
-		_, s.err = s.parts.Write(s.encoded)
-	}
+	s.write(s.encoded)
 }
 
 func (s *store) appendText(text []byte) {
-	s.encoded = append(binary.AppendUvarint(s.encoded, uint64(len(text))+1), text...)
+	const worthCopying = 64 << 10
+	if s.encoded = binary.AppendUvarint(s.encoded, uint64(len(text))+1); len(text) <= worthCopying {
+		s.encoded = append(s.encoded, text...)
+		return
+	}
+	s.write(s.encoded)
+	s.write(text)
+	s.encoded = s.encoded[:0]
+}
+
+func (s *store) write(data []byte) {
+	if s.err == nil {
+		_, s.err = s.parts.Write(data)
+	}
 }
 
 func (s *store) end() { s.subjects[len(s.subjects)-1].end = s.parts.Len() }
@@ -69,6 +86,7 @@ func (s *subject) compare(other *subject) int {
 
 // A partReader reads stored parts back.
 type partReader struct {
+	*stored
 	section *io.SectionReader
 	in      *bufio.Reader
 	part    part
@@ -76,10 +94,10 @@ type partReader struct {
 	err     error
 }
 
-func (s *store) reader(start, end int64) *partReader {
+func (s *store) reader(of *stored) *partReader {
 	const bufferSize = 4096
-	section := io.NewSectionReader(&s.parts, start, end-start)
-	return &partReader{section: section, in: bufio.NewReaderSize(section, int(min(end-start, bufferSize)))}
+	section := io.NewSectionReader(&s.parts, of.start, of.end-of.start)
+	return &partReader{stored: of, section: section, in: bufio.NewReaderSize(section, int(min(section.Size(), bufferSize)))}
 }
 
 // offset returns where the next part lies among those of the reader.
