@@ -30,6 +30,7 @@ func (r *Reader) readGroup() {
 	r.readPendingList(group)
 	names := map[string]bool{}
 	for n := r.length(); n > 0 && r.err == nil; n-- {
+		group.Consumers = withRoom(group.Consumers, n)
 		r.readConsumer(group, names)
 	}
 	if r.record.Code >= rdbcode.Stream5 {
@@ -42,6 +43,16 @@ func (r *Reader) readGroup() {
 		}
 	}
 	r.element.Kind, r.element.Group = ElemStreamGroup, group
+}
+
+// withRoom grows a full slice towards a count that the file claims, in steps that
+// what has arrived vouches for. append's small steps would leave five times the size behind.
+func withRoom[T any](items []T, claimed uint64) []T {
+	const trustedGrowth = 8
+	if len(items) < cap(items) {
+		return items
+	}
+	return append(make([]T, 0, len(items)+int(min(claimed, trustedGrowth*uint64(len(items)+1)))), items...)
 }
 
 func (r *Reader) checkNewName(seen map[string]bool, at int64, what string, name []byte) {
@@ -71,7 +82,7 @@ func estimateEntriesRead(info *StreamInfo, delivered StreamID) int64 {
 func (r *Reader) readPendingList(group *StreamGroup) {
 	at := r.in.Offset()
 	for n := r.length(); n > 0 && r.err == nil; n-- {
-		group.Pending = append(group.Pending, PendingEntry{r.rawID(), r.millis(), r.length(), unclaimedEntry})
+		group.Pending = append(withRoom(group.Pending, n), PendingEntry{r.rawID(), r.millis(), r.length(), unclaimedEntry})
 	}
 	slices.SortFunc(group.Pending, func(a, b PendingEntry) int { return a.ID.Compare(b.ID) })
 	for i := 1; i < len(group.Pending); i++ {
