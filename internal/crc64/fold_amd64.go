@@ -2,7 +2,7 @@
 
 package crc64
 
-import "golang.org/x/sys/cpu"
+import "github.com/klauspost/cpuid/v2"
 
 // Carry-less multiplication folds the input onto its own end. A 16-byte lane
 // that lies n bits before another equals, modulo the polynomial, its two halves
@@ -21,6 +21,8 @@ var multipliers = [4]uint64{
 	powerOfX(8*laneSize + 63), powerOfX(8*laneSize - 1),
 }
 
+var hasMultiply, hasWideMultiply = cpuid.CPU.Has(cpuid.CLMUL), cpuid.CPU.Supports(cpuid.VPCLMULQDQ, cpuid.AVX2)
+
 func powerOfX(n int) uint64 {
 	power := uint64(1) << 63
 	for range n {
@@ -35,7 +37,7 @@ func powerOfX(n int) uint64 {
 func fold(sum uint64, data []byte, multipliers *[4]uint64, lane *[laneSize]byte)
 
 func update(sum uint64, data []byte) uint64 {
-	if whole := len(data) &^ (blockSize - 1); cpu.X86.HasPCLMULQDQ && whole > 0 {
+	if whole := len(data) &^ (blockSize - 1); hasMultiply && whole > 0 {
 		var lane [laneSize]byte
 		fold(sum, data[:whole], &multipliers, &lane)
 		sum, data = updatePortable(0, lane[:]), data[whole:]

@@ -14,6 +14,12 @@
 	MOVOU offset(SI), X10 \
 	FOLD(lane, X10)
 
+#define FOLD_WIDE(pair, offset) \
+	VPCLMULQDQ $0x11, Y8, pair, Y9   \
+	VPCLMULQDQ $0x00, Y8, pair, pair \
+	VPXOR      offset(SI), Y9, Y9    \
+	VPXOR      Y9, pair, pair
+
 // func fold(sum uint64, data []byte, multipliers *[4]uint64, lane *[16]byte)
 TEXT ·fold(SB), NOSPLIT, $0-48
 	MOVQ sum+0(FP), X9
@@ -32,6 +38,8 @@ TEXT ·fold(SB), NOSPLIT, $0-48
 	MOVOU 112(SI), X7
 	PXOR  X9, X0
 	MOVOU 0(AX), X8
+	CMPB  ·hasWideMultiply(SB), $0
+	JNE   wide
 
 block:
 	ADDQ $128, SI
@@ -58,3 +66,29 @@ lanes:
 	FOLD(X0, X7)
 	MOVOU X0, 0(DI)
 	RET
+
+	// The same, with two lanes in each register.
+wide:
+	VINSERTI128 $1, X1, Y0, Y0
+	VINSERTI128 $1, X3, Y2, Y2
+	VINSERTI128 $1, X5, Y4, Y4
+	VINSERTI128 $1, X7, Y6, Y6
+	VINSERTI128 $1, X8, Y8, Y8
+
+wideBlock:
+	ADDQ $128, SI
+	SUBQ $128, CX
+	JZ   narrow
+	FOLD_WIDE(Y0, 0)
+	FOLD_WIDE(Y2, 32)
+	FOLD_WIDE(Y4, 64)
+	FOLD_WIDE(Y6, 96)
+	JMP  wideBlock
+
+narrow:
+	VEXTRACTI128 $1, Y0, X1
+	VEXTRACTI128 $1, Y2, X3
+	VEXTRACTI128 $1, Y4, X5
+	VEXTRACTI128 $1, Y6, X7
+	VZEROUPPER
+	JMP          lanes
