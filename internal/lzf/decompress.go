@@ -15,7 +15,9 @@ const (
 	farthestMatch  = 1 << 13
 
 	// Runs are short, so copying a fixed stride and overwriting the excess beats an exact copy.
-	stride = 16
+	stride     = 16
+	spare      = longestMatch + stride
+	longestRun = 1 + longestLiteral
 )
 
 // Valid reports whether src expands to exactly size bytes, without expanding it.
@@ -52,43 +54,53 @@ func Decompress(dst, src []byte, size int) ([]byte, bool) {
 	if size > max(cap(dst), trusted) && !Valid(src, uint64(size)) {
 		return dst[:0], false
 	}
-	dst = slices.Grow(dst[:0], size+longestLiteral)[:size+longestLiteral]
-	in, out := 0, 0
-	for in < len(src)-1 && out < size {
-		control := int(src[in])
-		in++
-		if control < longestLiteral {
-			if in+longestLiteral <= len(src) {
-				*(*[stride]byte)(dst[out:]) = [stride]byte(src[in:])
-				*(*[stride]byte)(dst[out+stride:]) = [stride]byte(src[in+stride:])
-			} else {
-				copy(dst[out:], src[in:])
-			}
-			in += control + 1
-			out += control + 1
-			continue
-		}
-		count := control>>5 + 2
-		if count == 7+2 {
-			count += int(src[in])
-			if in++; in == len(src) {
-				return dst[:0], false
-			}
-		}
-		distance := control&31<<8 + int(src[in]) + 1
-		in++
-		if distance > out || count > size-out {
-			return dst[:0], false
-		}
-		from := out - distance
-		if count <= stride && count <= distance {
-			*(*[stride]byte)(dst[out:]) = [stride]byte(dst[from:])
-			out += count
-			continue
-		}
-		for end := out + count; out < end; {
-			out += copy(dst[out:end], dst[from:out])
-		}
+	dst = slices.Grow(dst[:0], size+spare)[:size+spare]
+	in, out := expand(dst, src, 0, len(src)-longestRun, size)
+	if in < 0 || len(src)-in > longestRun {
+		return dst[:0], false
 	}
-	return dst[:size], in == len(src) && out == size && size > 0
+	// The last runs are taken from a copy, with room behind it to read past them.
+	var last [2 * longestRun]byte
+	left := copy(last[:], src[in:])
+	in, out = expand(dst, last[:], out, left, size)
+	return dst[:size], in == left && out == size && size > 0
+}
+
+// expand appends to dst[:out] the runs that begin in src[:end], while out is below
+// size. It may read longestRun past end and write spare past size. It returns
+// how much of src it took, or -1 for a match that reaches back too far.
+func expand(dst, src []byte, out, end, size int) (in, newOut int) {
+	for in < end && out < size {
+		run, to := (*[longestRun]byte)(src[in:in+longestRun]), (*[spare]byte)(dst[out:out+spare])
+		control := int(run[0])
+		if control < longestLiteral {
+			*(*[stride]byte)(to[:]), *(*[stride]byte)(to[stride:]) = [stride]byte(run[1:]), [stride]byte(run[1+stride:])
+			in, out = in+control+2, out+control+1
+			continue
+		}
+		long := (control + 32) >> 8 // 1 if a byte of count follows
+		count, distance := control>>5+2+int(run[1])&-long, control&31<<8+int(run[1+long&1])+1
+		if distance > out {
+			return -1, 0
+		}
+		from := (*[spare]byte)(dst[out-distance : out-distance+spare])
+		if distance >= stride || distance >= count {
+			*(*[stride]byte)(to[:]) = [stride]byte(from[:])
+			*(*[stride]byte)(to[stride:]) = [stride]byte(from[stride:])
+			for i := 2 * stride; i < count && i <= spare-stride; i += stride {
+				*(*[stride]byte)(to[i : i+stride]) = [stride]byte(from[i : i+stride])
+			}
+		} else {
+			repeat(dst[out-distance:out+count], distance)
+		}
+		in, out = in+2+long, out+count
+	}
+	return in, out
+}
+
+// repeat fills data with its first bytes.
+func repeat(data []byte, first int) {
+	for first < len(data) {
+		first += copy(data[first:], data[:first])
+	}
 }

@@ -56,6 +56,47 @@ func TestRoundTrip(t *testing.T) {
 	}
 }
 
+// byteByByte is the format's definition. It returns nil for an invalid stream.
+func byteByByte(src []byte) (out []byte) {
+	for len(src) > 0 {
+		control, count := int(src[0]), int(src[0])>>5
+		if src = src[1:]; count == 0 && len(src) > control {
+			out, src = append(out, src[:control+1]...), src[control+1:]
+			continue
+		}
+		if count == 7 && len(src) > 0 {
+			count, src = count+int(src[0]), src[1:]
+		}
+		if count == 0 || len(src) == 0 || control&31<<8+int(src[0]) >= len(out) {
+			return nil
+		}
+		for range count + 2 {
+			out = append(out, out[len(out)-control&31<<8-int(src[0])-1])
+		}
+		src = src[1:]
+	}
+	return out
+}
+
+func expectByteByByte(t *testing.T, src []byte) {
+	t.Helper()
+	want := byteByByte(src)
+	if got, ok := Decompress(nil, src, len(want)); ok != (want != nil) || ok != Valid(src, uint64(len(want))) || ok && !bytes.Equal(got, want) {
+		t.Fatalf("%q gave %q, %v; want %q", src, got, ok, want)
+	}
+}
+
+func TestEveryMatchAtEveryShortDistance(t *testing.T) {
+	literals := appendLiterals(nil, []byte("abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMN"))
+	for distance := range 42 {
+		for count := shortestMatch; count <= longestMatch; count++ {
+			stream := appendMatch(bytes.Clone(literals), count, distance)
+			expectByteByByte(t, stream)
+			expectByteByByte(t, append(stream, literals...))
+		}
+	}
+}
+
 func FuzzLZF(f *testing.F) {
 	f.Add([]byte("\x01ab\x60\x01"), uint16(7))
 	f.Add([]byte("\x00x\xe0\x5a\x00"), uint16(100))
@@ -63,6 +104,7 @@ func FuzzLZF(f *testing.F) {
 		if _, ok := Decompress(nil, data, int(size)); ok != Valid(data, uint64(size)) {
 			t.Fatal("Decompress and Valid disagree")
 		}
+		expectByteByByte(t, data)
 		got, ok := Decompress(nil, new(Compressor).Compress(nil, data), len(data))
 		if len(data) > 0 && (!ok || !bytes.Equal(got, data)) {
 			t.Fatal("round trip failed")
