@@ -9,15 +9,6 @@ import (
 	"unicode/utf8"
 )
 
-// Text is scanned a word of eight bytes at a time. These have a bit set in each byte.
-const ones, tops = 0x0101010101010101, 0x8080808080808080
-
-// escapes marks the bytes of word that need an escape, by their top bit. Only the lowest mark is exact.
-func escapes(word uint64) uint64 {
-	quote, backslash := word^('"'*ones), word^('\\'*ones)
-	return ((word + ones) | (word - ' '*ones) | (quote - ones) | (backslash - ones)) &^ word & tops
-}
-
 func isPlainByte(c byte) bool { return c-' ' < 0x7f-' ' && c != '"' && c != '\\' }
 
 // IsPlain reports whether text is ASCII that stands in a JSON string as it is.
@@ -39,23 +30,26 @@ func IsPlain(text []byte) bool {
 	return escapes(word)|word&tops == 0
 }
 
-// Append appends the JSON form of value to dst.
+// pieceSize bounds the room that is made in advance. Base64 pads what is no multiple of three.
+const pieceSize = 3 << 14
+
+// Append appends the JSON form of value to dst. It may overwrite dst's spare capacity.
 func Append(dst, value []byte) []byte {
-	switch {
-	case IsPlain(value):
-		dst = append(append(dst, '"'), value...)
-	case utf8.Valid(value):
-		dst = appendEscaped(append(dst, '"'), value)
-	default:
-		return append(appendBase64(append(dst, `{"base64":"`...), value), `"}`...)
+	if spare := dst[len(dst):cap(dst)]; len(spare) > roomToCopy(value) {
+		if read, written, ascii := copyText(spare[1:], value); read == len(value) && ascii {
+			spare[0], spare[written+1] = '"', '"'
+			return dst[:len(dst)+written+2]
+		}
 	}
-	return append(dst, '"')
+	if utf8.Valid(value) {
+		return append(appendEscaped(append(dst, '"'), value), '"')
+	}
+	return append(appendBase64(append(dst, `{"base64":"`...), value), `"}`...)
 }
 
 // AppendInPieces is Append for a value whose JSON, at up to six times its size, is
 // not to be held. After each piece it passes dst to drain, and goes on with the result.
 func AppendInPieces(dst, value []byte, drain func([]byte) []byte) []byte {
-	const pieceSize = 3 << 16 // base64 pads what is no multiple of three
 	opening, encode, closing := `"`, appendEscaped, `"`
 	if !utf8.Valid(value) {
 		opening, encode, closing = `{"base64":"`, appendBase64, `"}`
@@ -103,23 +97,18 @@ func appendEscaped(dst, text []byte) []byte {
 }
 
 func appendSpelled(dst, text []byte) []byte {
-	const room = 64 // for eight bytes of six characters each, and what the last store overruns
-	for ; len(text) >= 8; text = text[8:] {
-		dst = slices.Grow(dst, room)
-		out, size := (*[room]byte)(dst[len(dst):len(dst)+room]), uint64(0)
-		if word := binary.LittleEndian.Uint64(text); escapes(word) == 0 {
-			binary.LittleEndian.PutUint64(out[:], word)
-			size = 8
-		} else {
-			for _, c := range text[:8] {
-				binary.LittleEndian.PutUint64(out[size:], spellings[c])
-				size += spellings[c] >> 56
-			}
+	const awkward = 16 // bytes that are looked up one by one where the copy stops
+	for len(text) > 0 {
+		piece := text[:min(len(text), pieceSize)]
+		dst = slices.Grow(dst, roomToCopy(piece)+8*awkward)
+		out := dst[len(dst):cap(dst)]
+		read, written, _ := copyText(out, piece)
+		rest := piece[read:min(len(piece), read+awkward)]
+		for _, c := range rest {
+			binary.LittleEndian.PutUint64(out[written:], spellings[c])
+			written += int(spellings[c] >> 56)
 		}
-		dst = dst[:len(dst)+int(size)]
-	}
-	for _, c := range text {
-		dst = binary.LittleEndian.AppendUint64(dst, spellings[c])[:len(dst)+int(spellings[c]>>56)]
+		dst, text = dst[:len(dst)+written], text[read+len(rest):]
 	}
 	return dst
 }
