@@ -160,3 +160,19 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestFractionsAreSpelledAsByStrconv(t *testing.T) {
+	random := rand.New(rand.NewPCG(5, 6))
+	values := []float64{1e-5, 0.5, 1.5, 0.00012, 1<<52 - 0.5}
+	for range 20_000 {
+		values = append(values, random.Float64()*math.Pow10(random.IntN(22)-5), float64(random.IntN(1e6))/math.Pow10(random.IntN(8)))
+	}
+	for i, value := range values {
+		if i%2 == 1 {
+			value = -value
+		}
+		if got, want := Append(nil, value), strconv.FormatFloat(value, 'f', -1, 64); math.Abs(value) >= 1e-5 && value != math.Trunc(value) && string(got) != want {
+			t.Fatalf("got %s, want %s", got, want)
+		}
+	}
+}
