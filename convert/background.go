@@ -52,12 +52,25 @@ func (w *backgroundWriter) Write(p []byte) (int, error) {
 		n := min(len(rest), blockSize-len(w.block))
 		w.block, rest = append(w.block, rest[:n]...), rest[n:]
 		if len(w.block) == blockSize {
-			w.full <- w.block
-			w.block = <-w.free
+			w.block = w.send(w.block)
 		}
 	}
 	w.size += int64(len(p))
 	return len(p), nil
+}
+
+// exchange is Write without the copy: it keeps block, and returns an empty one.
+func (w *backgroundWriter) exchange(block []byte) ([]byte, error) {
+	if len(w.block) > 0 {
+		w.block = w.send(w.block)
+	}
+	w.size += int64(len(block))
+	return w.send(block), context.Cause(w.ctx)
+}
+
+func (w *backgroundWriter) send(block []byte) (empty []byte) {
+	w.full <- block
+	return <-w.free
 }
 
 // finish waits until all is written, and returns the first failure.

@@ -123,7 +123,7 @@ func (j *job) run(ctx context.Context, dst io.Writer) (*Report, error) {
 func (j *job) write(ctx context.Context, p *pass, dst io.Writer) error {
 	out := newBackgroundWriter(ctx, dst)
 	sink := j.newSink(out)
-	p.sink = sink
+	p.sink, p.out, p.newSink = sink, out, j.newSink
 	if err := j.readAll(ctx, p); err != nil {
 		out.abandon() // so that closing the sink cannot make the output look whole
 		_ = sink.Close()
@@ -156,7 +156,10 @@ func (j *job) read(ctx context.Context, p *pass, src *source) error {
 		return &InputError{src.path, err}
 	}
 	defer func() { _ = data.Close() }()
-	if p.sink != nil && runtime.GOMAXPROCS(0) > 1 {
+	if p.merger.alone() { // a merge must see every name
+		p.crew = data.Crew(p.newShare)
+	}
+	if p.crew == nil && p.sink != nil && runtime.GOMAXPROCS(0) > 1 {
 		ahead := newAhead(data)
 		if err = p.copy(ahead); err != nil {
 			j.stopReading()

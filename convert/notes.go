@@ -55,6 +55,14 @@ type tally struct {
 	valkeyLibraries nameSet // that load into Redis, and fail when they run
 }
 
+// addCounts adds those of a share, which never meets anything with a name.
+func (t *tally) addCounts(share *tally) {
+	for note, count := range share.counts {
+		t.counts[note] += count
+	}
+	t.highestDB = max(t.highestDB, share.highestDB)
+}
+
 // A nameSet keeps the first few distinct names.
 type nameSet map[string]bool
 

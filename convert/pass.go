@@ -8,6 +8,7 @@ import (
 	"github.com/rdbkit/rdbkit/internal/cursor"
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/internal/spread"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -22,6 +23,10 @@ type pass struct {
 	// sink is nil in a trial, and from the moment that the conversion is bound to
 	// be refused. The pass then goes on to list all the reasons.
 	sink cursor.Sink
+	// For the shares of other cores, but nil in a trial: where sink writes, and how to make its like.
+	out     *backgroundWriter
+	newSink func(io.Writer) cursor.Sink
+	crew    *spread.Crew // of the current input
 
 	src    *source
 	origin server.Release
@@ -57,7 +62,9 @@ func (p *pass) copy(data cursor.Cursor) error {
 		p.record = record
 		switch record.Kind {
 		case rdbfile.KindKey:
-			err = p.copyKey(data)
+			if err = p.copyKey(data); err == nil {
+				err = p.crew.Spread(record)
+			}
 		case rdbfile.KindModuleAux:
 			err = p.copyModuleAux(data)
 		default:
@@ -99,7 +106,7 @@ func (p *pass) copyKey(data cursor.Cursor) error {
 	if p.sink == nil && (p.keyType == rdbfile.TypeString || p.keyType == rdbfile.TypeList) {
 		return nil // these have nothing to lose, and the cursor checks what it passes over
 	}
-	for {
+	for more := true; more; more = p.keyType != rdbfile.TypeString {
 		element, err := data.NextElement()
 		if err != nil {
 			return p.inputError(err)
@@ -113,6 +120,7 @@ func (p *pass) copyKey(data cursor.Cursor) error {
 			}
 		}
 	}
+	return nil
 }
 
 // lose notes that count things of the current key cannot be held.

@@ -187,6 +187,10 @@ func (w *Writer) beginRecord(record *Record) error {
 		return w.beginModuleAux()
 	case KindMemberDeadline:
 		return w.writeMemberDeadline(&w.out, record.Value, record.Deadline)
+	case rdbcode.KindEncoded:
+		w.selectDatabase()
+		w.out.flush()
+		w.sum.add(record.Value)
 	case KindEmptyKey, KindSelect, KindHint:
 	}
 	return nil
@@ -234,13 +238,17 @@ func (w *Writer) writeKeyHead(code byte) {
 	}
 }
 
+func (w *Writer) selectDatabase() {
+	if w.record.DB != w.db {
+		w.db = w.record.DB
+		w.out.byte(rdbcode.SelectDB)
+		w.out.length(uint64(w.db))
+	}
+}
+
 func (w *Writer) writeKeyOpcodes() {
 	record, out := &w.record, &w.out
-	if record.DB != w.db {
-		w.db = record.DB
-		out.byte(rdbcode.SelectDB)
-		out.length(uint64(w.db))
-	}
+	w.selectDatabase()
 	if record.HasDeadline {
 		if record.Deadline == -1 && !w.has(server.MinusOneDeadline) {
 			record.Deadline = 0 // as long past, and not taken for "none"
@@ -322,9 +330,13 @@ type summingWriter struct {
 	off bool
 }
 
-func (s *summingWriter) Write(p []byte) (int, error) {
+func (s *summingWriter) add(p []byte) {
 	if !s.off {
 		s.sum = crc64.Update(s.sum, p)
 	}
+}
+
+func (s *summingWriter) Write(p []byte) (int, error) {
+	s.add(p)
 	return s.dst.Write(p)
 }

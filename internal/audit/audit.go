@@ -107,8 +107,11 @@ func (c *Cursor) Skip() error {
 }
 
 // SkipStrings passes over the short strings that follow the current record, and
-// returns how many there were. That record must be a string key that has been skipped.
+// returns how many there were. That record must be a key that has been skipped, and none are passed unless it is a string.
 func (c *Cursor) SkipStrings(current *rdbfile.Record) int64 {
+	if current.Type != rdbfile.TypeString {
+		return 0
+	}
 	in, isWindow := c.reader.Rest().(*window.Reader)
 	if !isWindow || c.journal != nil || current.Quirks&rdbfile.QuirkDragonfly != 0 {
 		return 0

@@ -5,6 +5,8 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+
+	"github.com/rdbkit/rdbkit/internal/memhint"
 )
 
 const (
@@ -39,6 +41,13 @@ func (s *hashSet) add(hash uint64) {
 	}
 }
 
+func (s *hashSet) addAll(hashes []uint64) {
+	if len(s.batch)+len(hashes) >= batchSize {
+		s.handOver()
+	}
+	s.batch = append(s.batch, hashes...)
+}
+
 func (s *hashSet) handOver() {
 	s.scattering.Wait()
 	s.batch, s.full, s.large = s.full[:0], s.batch, true
@@ -50,7 +59,12 @@ func (s *hashSet) scatter() {
 		s.partitions = new([1 << partitionBits]partition)
 	}
 	partitions := s.partitions // s shares a cache line with what the other core is writing
+	var previous, before uint64
 	for _, hash := range s.full {
+		if hash == previous && hash == before {
+			continue // a stretch of zeros reads as millions of one key
+		}
+		previous, before = hash, previous
 		p := &partitions[hash>>(64-partitionBits)]
 		if len(p.last) == cap(p.last) {
 			p.full, p.last = append(p.full, p.last), s.newChunk()
@@ -61,7 +75,7 @@ func (s *hashSet) scatter() {
 
 func (s *hashSet) newChunk() []uint64 {
 	if len(s.spare) == 0 {
-		slab := make([]uint64, 64*partitionChunk)
+		slab := memhint.MakeHuge[uint64](len(s.partitions) * partitionChunk)
 		s.spare = slices.AppendSeq(s.spare, slices.Chunk(slab, partitionChunk))
 	}
 	chunk := s.spare[len(s.spare)-1]
@@ -113,7 +127,7 @@ func appendRepeats(repeats []uint64, storage *[]uint64, chunks ...[]uint64) []ui
 			for table[slot] != 0 && table[slot] != hash {
 				slot = (slot + 1) & mask
 			}
-			if table[slot] == hash {
+			if table[slot] == hash && (len(repeats) == 0 || repeats[len(repeats)-1] != hash) {
 				repeats = append(repeats, hash)
 			}
 			table[slot] = hash

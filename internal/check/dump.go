@@ -6,13 +6,16 @@ import (
 	"io"
 
 	"github.com/rdbkit/rdbkit/internal/audit"
+	"github.com/rdbkit/rdbkit/internal/cursor"
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/input"
+	"github.com/rdbkit/rdbkit/internal/keyfilter"
 	"github.com/rdbkit/rdbkit/internal/library"
 	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/internal/loadable"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/internal/spread"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -56,26 +59,56 @@ func (c *checker) checkDump(ctx context.Context, reopen audit.Reopen) (bool, err
 }
 
 func (d *dumpCheck) readRecords(records *audit.Cursor) error {
-	for {
+	crew := spread.New(records, d.in, keyfilter.Filter{}, func() spread.Task { return &share{whole: d} })
+	for short := int64(0); ; {
 		record, err := records.Next()
 		if err == nil {
 			err = records.Skip()
 		}
-		switch {
-		case err != nil:
+		if err != nil {
 			return err
-		case record.Kind != rdbfile.KindKey:
+		}
+		if record.Kind != rdbfile.KindKey {
 			d.judgeOther(record)
-		case !d.plain[record.Code] || record.Quirks != 0 || record.DB != d.db || record.Metadata != nil:
+			continue
+		}
+		if !d.isPlain(record) {
 			d.judgeKey(record)
-			fallthrough
-		default:
-			d.summary.Keys++
-			if record.Type == rdbfile.TypeString {
-				d.summary.Keys += records.SkipStrings(record) // they would be judged as this one was
-			}
+		}
+		skipped := records.SkipStrings(record) // they would be judged as this one was
+		d.summary.Keys, short = d.summary.Keys+1+skipped, short+skipped
+		// Short strings take no longer to check than to cut into runs.
+		if short < d.summary.Keys-d.summary.Keys/8 {
+			_ = crew.Spread(record) // a share's Commit cannot fail
 		}
 	}
+}
+
+// isPlain reports whether a key that has been read is like one that needed no word.
+func (d *dumpCheck) isPlain(record *rdbfile.Record) bool {
+	return d.plain[record.Code] && record.Quirks == 0 && record.DB == d.db && record.Metadata == nil
+}
+
+// A share is a spread.Task that counts plain keys.
+type share struct {
+	whole *dumpCheck
+	keys  int64
+}
+
+func (s *share) Do(keys *spread.Keys) error {
+	s.keys = 0
+	return cursor.Records(keys, func(record *rdbfile.Record) error {
+		if keys.Skip() != nil || !s.whole.isPlain(record) {
+			return spread.ErrDeclined
+		}
+		s.keys += 1 + keys.SkipStrings(record)
+		return nil
+	})
+}
+
+func (s *share) Commit() error {
+	s.whole.summary.Keys += s.keys
+	return nil
 }
 
 func (d *dumpCheck) judgeImage(whole bool) {

@@ -5,6 +5,7 @@ package cursor
 import (
 	"io"
 
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -29,6 +30,12 @@ type Sink interface {
 	// Close ends the last record and the output. It does not close the destination.
 	Close() error
 }
+
+// KindEncoded is a record that no cursor yields. Its Value is whole keys of its DB
+// as another sink of the same settings has written them, which lets several cores
+// encode for one output. A sink writes out all that it holds and all that must
+// precede such keys. The caller then writes the Value to the sink's destination.
+const KindEncoded rdbfile.Kind = rdbcode.KindEncoded
 
 // Copy writes every record of src to dst, and leaves dst open.
 func Copy(dst Sink, src Cursor) error {

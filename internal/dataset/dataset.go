@@ -207,7 +207,10 @@ func (d *Dataset) keeps(record *rdbfile.Record) bool {
 		return d.keptKey
 	case rdbfile.KindMemberDeadline:
 		return d.keptKey
-	case rdbfile.KindEmptyKey, rdbfile.KindSelect, rdbfile.KindHint:
+	case rdbfile.KindEmptyKey:
+		d.keptKey = false
+		return d.options.Framing
+	case rdbfile.KindSelect, rdbfile.KindHint:
 		return d.options.Framing
 	}
 	return true

@@ -12,6 +12,7 @@ import (
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/input"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/spread"
 	"github.com/rdbkit/rdbkit/internal/window"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
@@ -83,6 +84,14 @@ func (d *dump) facts() Facts {
 func (d *dump) Close() error {
 	d.stop()
 	return d.Cursor.Close()
+}
+
+// Crew returns what shares the dataset's keys among the cores, or nil if it is not a dump's.
+func (d *Dataset) Crew(newTask func() spread.Task) *spread.Crew {
+	if file, isDump := d.source.(*dump); isDump {
+		return spread.New(file.Cursor, file.in, d.options.Filter, newTask)
+	}
+	return nil
 }
 
 // holdsCommands tells an AOF from a dump before any key is handed out.

@@ -1,11 +1,13 @@
 package inspect
 
+import "sync"
+
 // A feed builds a tree on another core, from batches of names.
 type feed struct {
 	tree        *tree
 	current     *batch
 	full, empty chan *batch
-	done        chan struct{}
+	unbuilt     sync.WaitGroup
 }
 
 type batch struct {
@@ -28,7 +30,7 @@ const (
 func newFeed() *feed {
 	f := &feed{
 		tree: newTree(), current: new(batch),
-		full: make(chan *batch, batches), empty: make(chan *batch, batches), done: make(chan struct{}),
+		full: make(chan *batch, batches), empty: make(chan *batch, batches),
 	}
 	for range batches - 1 {
 		f.empty <- new(batch)
@@ -38,7 +40,6 @@ func newFeed() *feed {
 }
 
 func (f *feed) build() {
-	defer close(f.done)
 	for b := range f.full {
 		start := 0
 		for _, key := range b.keys {
@@ -47,26 +48,34 @@ func (f *feed) build() {
 		}
 		b.names, b.keys = b.names[:0], b.keys[:0]
 		f.empty <- b
+		f.unbuilt.Done()
 	}
 }
 
 func (f *feed) add(name []byte, key Tally) {
-	const longestName = 4096
 	b := f.current
-	if len(name) <= longestName {
-		b.names = append(b.names, name...)
-	} else {
-		b.names = append(append(b.names, name[:longestName]...), wildcard)
-	}
+	b.names = append(b.names, name[:min(len(name), longestName+1)]...)
 	if b.keys = append(b.keys, batchKey{len(b.names), key}); len(b.keys) == batchKeys || len(b.names) >= batchBytes {
-		f.full <- b
-		f.current = <-f.empty
+		f.send()
 	}
 }
 
-func (f *feed) finish() *Prefix {
+func (f *feed) send() {
+	f.unbuilt.Add(1)
 	f.full <- f.current
-	close(f.full)
-	<-f.done
-	return f.tree.finish()
+	f.current = <-f.empty
+}
+
+// settled returns the tree once all names are in it. It is the caller's until the next add.
+func (f *feed) settled() *tree {
+	if len(f.current.keys) > 0 {
+		f.send()
+	}
+	f.unbuilt.Wait()
+	return f.tree
+}
+
+func (f *feed) finish() *Prefix {
+	defer close(f.full)
+	return f.settled().finish()
 }

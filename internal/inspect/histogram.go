@@ -24,6 +24,12 @@ func (h *histogram) add(seconds int64, key Tally) {
 	h[i].add(key)
 }
 
+func (h *histogram) merge(other *histogram) {
+	for i := range h {
+		h[i].add(other[i])
+	}
+}
+
 func (h *histogram) buckets() []Bucket {
 	var buckets []Bucket
 	for i, span := range spans {

@@ -18,6 +18,7 @@ import (
 	"github.com/rdbkit/rdbkit/internal/keyfilter"
 	"github.com/rdbkit/rdbkit/internal/library"
 	"github.com/rdbkit/rdbkit/internal/server"
+	"github.com/rdbkit/rdbkit/internal/spread"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -36,6 +37,8 @@ type inspection struct {
 	contents Contents
 	space    Space
 	needs    needs
+	keys     *survey
+	prefixes *feed
 }
 
 // Path reads the input at path. Where an AOF can be read but not replayed, the
@@ -111,21 +114,29 @@ func (in *inspection) readKeys(ctx context.Context, set *input.Set) error {
 	}
 	defer data.Close()
 	meter := newMeter(data)
-	keys := newSurvey(in.options.Top, in.moment(data), in.options.Now)
+	in.keys, in.prefixes = newSurvey(in.options.Top, in.moment(data), in.options.Now), newFeed()
+	crew := data.Crew(func() spread.Task { return in.newShare(meter.model) })
 	err = cursor.Records(data, func(record *rdbfile.Record) error {
-		if record.Kind != rdbfile.KindKey || !in.filter.Empty() && !in.filter.Keeps(record) {
-			return in.readOther(data, record)
+		if err := in.read(data, meter, record); err != nil || record.Kind != rdbfile.KindKey {
+			return err
 		}
-		key, err := meter.measure(record)
-		if err == nil {
-			keys.add(key)
-			in.needs.observe(record)
-		}
-		return err
+		return crew.Spread(record)
 	})
-	keys.fill(&in.contents)
+	in.keys.fill(&in.contents, in.prefixes.finish())
 	in.contents.MemoryFor = meter.server.String()
 	in.describe(data)
+	return err
+}
+
+func (in *inspection) read(data *dataset.Dataset, meter *meter, record *rdbfile.Record) error {
+	if record.Kind != rdbfile.KindKey || !in.filter.Empty() && !in.filter.Keeps(record) {
+		return in.readOther(data, record)
+	}
+	key, err := meter.measure(record)
+	if err == nil {
+		in.prefixes.add(key.Key, in.keys.add(key))
+		in.needs.observe(record)
+	}
 	return err
 }
 

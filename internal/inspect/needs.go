@@ -53,6 +53,14 @@ func (n *needs) observe(record *rdbfile.Record) {
 	}
 }
 
+// merge adds what a share has observed, which is only keys that no module has a part in.
+func (n *needs) merge(share *needs) {
+	n.quirks |= share.quirks
+	for code, met := range share.types {
+		n.types[code] = n.types[code] || met
+	}
+}
+
 func (n *needs) moduleOf(id rdbfile.ModuleID) *Module {
 	if n.lastModule == nil || id != n.lastID {
 		n.lastID, n.lastModule = id, n.module(id.Name())

@@ -13,6 +13,7 @@ import (
 type ranking struct {
 	size    int
 	floor   int64 // a key must beat it
+	known   int64 // a floor that holds for all that is to come, from a merge
 	entries []rankEntry
 }
 
@@ -24,7 +25,7 @@ type rankEntry struct {
 	memory int64
 }
 
-func newRanking(size int) ranking { return ranking{size: size, floor: -1} }
+func newRanking(size int) ranking { return ranking{size: size, floor: -1, known: -1} }
 
 func (r *ranking) offer(score int64, key *Key) {
 	if score > r.floor {
@@ -40,6 +41,18 @@ func (r *ranking) admit(score int64, key *Key) {
 		r.trim()
 		r.floor = r.entries[r.size-1].score
 	}
+}
+
+func (r *ranking) clear() { r.entries, r.floor = r.entries[:0], r.known }
+
+// merge offers the keys of a ranking that come after those of r.
+func (r *ranking) merge(later *ranking) {
+	for i := range later.entries {
+		entry := &later.entries[i]
+		entry.record.Key = entry.name
+		r.offer(entry.score, &Key{&entry.record, entry.form, entry.memory})
+	}
+	later.known = r.floor
 }
 
 func (r *ranking) trim() {

@@ -43,7 +43,35 @@ var classes = func() (classes [256]uint8) {
 const (
 	wildcard       = '*'
 	longestSegment = 64
+	longestName    = 4096
+	mostLevels     = 10
 )
+
+// appendPattern appends the segments of a name, with ids folded into wildcards.
+func appendPattern(dst, name []byte) []byte {
+	if len(name) > longestName {
+		name = append(name[:longestName:longestName], wildcard)
+	}
+	for level := 1; ; level++ {
+		start := len(dst)
+		if dst, name = appendSegment(dst, name); !isBranch(dst[start:]) {
+			return dst
+		}
+		if level == mostLevels {
+			return append(dst[:start], wildcard)
+		}
+	}
+}
+
+// cutSegment parts a pattern behind its first separator.
+func cutSegment(pattern []byte) (segment, rest []byte) {
+	for i, c := range pattern {
+		if classes[c] == classSeparator {
+			return pattern[:i+1], pattern[i+1:]
+		}
+	}
+	return pattern, nil
+}
 
 // appendSegment appends the first segment of name and its separator, with ids
 // folded into wildcards, and returns the rest of the name.

@@ -26,26 +26,66 @@ type survey struct {
 	expired         int64
 
 	biggest, mostMemory, longest, hottest, idlest ranking
-	prefixes                                      *feed
 }
 
 func newSurvey(top int, from, now time.Time) *survey {
-	s := &survey{from: from.UnixMilli(), now: now.UnixMilli(), databases: map[int]*Tally{}, prefixes: newFeed()}
-	for _, r := range []*ranking{&s.biggest, &s.mostMemory, &s.longest, &s.hottest, &s.idlest} {
+	s := &survey{from: from.UnixMilli(), now: now.UnixMilli(), databases: map[int]*Tally{}}
+	for _, r := range s.rankings() {
 		*r = newRanking(top)
 	}
 	return s
 }
 
-func (s *survey) add(key *Key) {
+func (s *survey) rankings() [5]*ranking {
+	return [...]*ranking{&s.biggest, &s.mostMemory, &s.longest, &s.hottest, &s.idlest}
+}
+
+// newLike returns an empty survey of the same settings.
+func (s *survey) newLike() *survey {
+	return newSurvey(s.biggest.size, time.UnixMilli(s.from), time.UnixMilli(s.now))
+}
+
+// clear forgets the keys, but not what a key must beat to be ranked in the survey that they were merged into.
+func (s *survey) clear() {
+	clear(s.databases)
+	s.inDB, s.passed, s.forever, s.ahead, s.idle, s.expired = nil, Tally{}, Tally{}, histogram{}, histogram{}, 0
+	for i := range s.kinds {
+		s.kinds[i] = s.kinds[i][:0]
+	}
+	for _, r := range s.rankings() {
+		r.clear()
+	}
+}
+
+// merge adds keys of one database that come after those of s.
+func (s *survey) merge(later *survey) {
+	if later.inDB != nil {
+		s.database(later.db).add(*later.inDB)
+	}
+	for valueType, kinds := range later.kinds {
+		for _, kind := range kinds {
+			s.kind(rdbfile.Type(valueType), rdbfile.Encoding(kind.Encoding)).add(kind.Tally)
+		}
+	}
+	s.passed.add(later.passed)
+	s.forever.add(later.forever)
+	s.ahead.merge(&later.ahead)
+	s.idle.merge(&later.idle)
+	s.expired += later.expired
+	for i, r := range s.rankings() {
+		r.merge(later.rankings()[i])
+	}
+}
+
+// add returns the key's tally.
+func (s *survey) add(key *Key) Tally {
 	one := Tally{Keys: 1, Bytes: key.Size, Memory: key.Memory}
 	if key.HasDeadline {
 		one.WithDeadline = 1
 	}
 	s.addDeadline(key, one)
 	s.database(key.DB).add(one)
-	s.kind(key).add(one)
-	s.prefixes.add(key.Key, one)
+	s.kind(key.Type, key.Form).add(one)
 
 	s.biggest.offer(key.Size, key)
 	s.mostMemory.offer(key.Memory, key)
@@ -59,6 +99,7 @@ func (s *survey) add(key *Key) {
 		s.idlest.offer(key.IdleSeconds(), key)
 		s.idle.add(key.IdleSeconds(), one)
 	}
+	return one
 }
 
 func (s *survey) addDeadline(key *Key, one Tally) {
@@ -90,21 +131,20 @@ func (s *survey) database(db int) *Tally {
 	return s.inDB
 }
 
-func (s *survey) kind(key *Key) *Tally {
-	kinds := &s.kinds[key.Type]
+func (s *survey) kind(valueType rdbfile.Type, form rdbfile.Encoding) *Tally {
+	kinds := &s.kinds[valueType]
 	for i := range *kinds {
-		if kind := &(*kinds)[i]; kind.Encoding == string(key.Form) {
+		if kind := &(*kinds)[i]; kind.Encoding == string(form) {
 			return &kind.Tally
 		}
 	}
-	*kinds = append(*kinds, Kind{Type: key.Type.String(), Encoding: string(key.Form)})
+	*kinds = append(*kinds, Kind{Type: valueType.String(), Encoding: string(form)})
 	return &(*kinds)[len(*kinds)-1].Tally
 }
 
-// fill ends the survey, and must be called.
-func (s *survey) fill(c *Contents) {
-	c.Prefixes = s.prefixes.finish()
-	c.Tally, c.Expired = c.Prefixes.Tally, s.expired
+// fill ends the survey.
+func (s *survey) fill(c *Contents, prefixes *Prefix) {
+	c.Prefixes, c.Tally, c.Expired = prefixes, prefixes.Tally, s.expired
 	c.Databases = []Database{}
 	for _, db := range slices.Sorted(maps.Keys(s.databases)) {
 		c.Databases = append(c.Databases, Database{db, *s.databases[db]})

@@ -19,7 +19,7 @@ type tree struct {
 	recent  [1 << 10]*node   // a faster way to most of them
 	spare   []*node
 	folded  bloom
-	segment []byte
+	pattern []byte
 	scratch []*node
 	weights []int64
 }
@@ -34,7 +34,6 @@ type node struct {
 }
 
 const (
-	mostLevels    = 10
 	mostChildren  = 1024    // of one node while keys are being added
 	keptChildren  = 128     // of those, by bytes and again by keys, when it has too many
 	mostNodes     = 1 << 15 // of the tree
@@ -52,23 +51,39 @@ func (n *node) isWildcard() bool {
 func isBranch(name []byte) bool { return len(name) > 0 && classes[name[len(name)-1]] == classSeparator }
 
 func (t *tree) add(name []byte, key Tally) {
+	t.pattern = appendPattern(t.pattern[:0], name)
+	t.addPattern(t.pattern, key)
+}
+
+func (t *tree) addPattern(pattern []byte, key Tally) {
 	at := t.root
 	at.add(key)
-	for level := 1; ; level++ {
-		if t.segment, name = appendSegment(t.segment[:0], name); level == mostLevels && isBranch(t.segment) {
-			t.segment = append(t.segment[:0], wildcard)
-		}
+	for {
+		var segment []byte
+		segment, pattern = cutSegment(pattern)
 		if len(at.children) >= mostChildren {
 			t.thin(at, keptChildren, func(*node) bool { return true })
 		}
-		at = t.child(at, t.segment)
-		if at.add(key); !isBranch(t.segment) {
+		at = t.child(at, segment)
+		if at.add(key); !isBranch(segment) {
 			break
 		}
 	}
 	if len(t.nodes) > mostNodes {
 		t.shrink(mostNodes / 2)
 	}
+}
+
+// hasPlaceFor reports whether adding a pattern would change nothing but sums.
+func (t *tree) hasPlaceFor(pattern []byte) bool {
+	for at := t.root; at != nil && len(at.children) < mostChildren; {
+		var segment []byte
+		segment, pattern = cutSegment(pattern)
+		if at = t.nodes[pathOf(at, segment)]; !isBranch(segment) {
+			return at != nil && len(t.nodes) <= mostNodes
+		}
+	}
+	return false
 }
 
 func pathOf(parent *node, name []byte) uint64 {

@@ -10,6 +10,7 @@ import (
 	"io"
 	"strconv"
 
+	"github.com/rdbkit/rdbkit/internal/cursor"
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/jsonbytes"
 	"github.com/rdbkit/rdbkit/internal/server"
@@ -89,6 +90,9 @@ func (w *Writer) WriteRecord(record *rdbfile.Record) error {
 		w.beginLine()
 		w.buf = jsonbytes.Append(append(appendKey(w.buf, record), `,"member":`...), record.Value)
 		w.buf = append(appendInt(append(w.buf, `,"deadline":`...), record.Deadline), "}\n"...)
+	case cursor.KindEncoded:
+		w.beginLine()
+		w.flush()
 	case rdbfile.KindEmptyKey, rdbfile.KindSelect, rdbfile.KindHint:
 	}
 	return w.err

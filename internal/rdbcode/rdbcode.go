@@ -117,5 +117,8 @@ const (
 	DefaultIdempotency   = 100       // a stream's window in seconds, and the IDs that it keeps for each producer
 )
 
+// KindEncoded is cursor.KindEncoded, for the writer that cannot import it.
+const KindEncoded = 255
+
 // PreGAFunctionVersion is the only version under which a server wrote or read FunctionPreGA.
 const PreGAFunctionVersion = 10

@@ -2,6 +2,7 @@ package rewrite
 
 import (
 	"io"
+	"slices"
 
 	"github.com/rdbkit/rdbkit/internal/decimal"
 	"github.com/rdbkit/rdbkit/internal/respcode"
@@ -17,13 +18,13 @@ const (
 
 const writeSize = 32 << 10
 
-// A batch gathers the arguments of one command at a time, already framed.
+// A batch gathers commands, already framed. The last is still being added to.
 type batch struct {
 	dst io.Writer
-	out []byte // whole commands that wait to be written
-	err error  // the first failure, after which nothing is written
+	out []byte
+	err error // the first failure, after which nothing is written
 
-	text    []byte
+	start   int // of the last command in out, whose header is still noArguments
 	large   []largeArgument
 	args    int
 	items   int
@@ -31,11 +32,16 @@ type batch struct {
 	scratch []byte
 }
 
-// A largeArgument is spared the copy into a batch's text, where it belongs at an index.
+// noArguments keeps room for the header of a short command.
+const noArguments = "*0\r\n"
+
+// A largeArgument is spared the copy into a batch, where it belongs at an index.
 type largeArgument struct {
 	at    int
 	bytes []byte
 }
+
+func newBatch(dst io.Writer) batch { return batch{dst: dst, out: []byte(noArguments)} }
 
 func (b *batch) fail(err error) {
 	if b.err == nil {
@@ -45,22 +51,33 @@ func (b *batch) fail(err error) {
 
 func (b *batch) words(words ...string) *batch {
 	for _, word := range words {
-		b.text = respcode.AppendArgument(b.text, word)
+		b.out = respcode.AppendArgument(b.out, []byte(word))
 	}
 	b.args += len(words)
 	return b
 }
 
+// framed adds a word that comes with its header and its line end.
+func (b *batch) framed(word string) *batch {
+	b.out, b.args = append(b.out, word...), b.args+1
+	return b
+}
+
 // arg adds an argument. One of batchSize or more must last until the command is sent.
 func (b *batch) arg(arg []byte) *batch {
-	if b.args++; len(arg) < batchSize {
-		b.text = respcode.AppendArgument(b.text, arg)
-		return b
+	b.args++
+	if len(arg) < batchSize {
+		b.out = respcode.AppendArgument(b.out, arg)
+	} else {
+		b.holdLarge(arg)
 	}
-	b.text = respcode.AppendHeader(b.text, '$', len(arg))
-	b.large = append(b.large, largeArgument{len(b.text), arg})
-	b.text = append(b.text, '\r', '\n')
 	return b
+}
+
+func (b *batch) holdLarge(arg []byte) {
+	b.out = respcode.AppendHeader(b.out, '$', len(arg))
+	b.large = append(b.large, largeArgument{len(b.out), arg})
+	b.out = append(b.out, '\r', '\n')
 }
 
 // part adds an argument of an item. A large one fills the batch, and so is sent before its loan ends.
@@ -88,22 +105,35 @@ func (b *batch) send() {
 	if b.args == 0 {
 		return
 	}
-	b.out = respcode.AppendHeader(b.out, '*', b.args)
-	sent := 0
-	for _, large := range b.large {
-		b.out, sent = append(b.out, b.text[sent:large.at]...), large.at
-		b.flush()
-		b.write(large.bytes)
+	if b.args < 10 && len(b.large) == 0 {
+		b.out[b.start+1] += byte(b.args)
+	} else {
+		b.sendLong()
 	}
-	if b.out = append(b.out, b.text[sent:]...); len(b.out) >= writeSize {
+	b.start, b.args, b.items, b.size = len(b.out), 0, 0, 0
+	if b.out = append(b.out, noArguments...); b.start >= writeSize {
 		b.flush()
 	}
-	b.text, b.large, b.args, b.items, b.size = b.text[:0], b.large[:0], 0, 0, 0
 }
 
+// sendLong makes room for a longer header, and writes out all up to the last large argument.
+func (b *batch) sendLong() {
+	b.scratch = respcode.AppendHeader(b.scratch[:0], '*', b.args)
+	b.out = slices.Replace(b.out, b.start, b.start+len(noArguments), b.scratch...)
+	sent := 0
+	for _, large := range b.large {
+		at := large.at + len(b.scratch) - len(noArguments)
+		b.write(b.out[sent:at])
+		b.write(large.bytes)
+		sent = at
+	}
+	b.out, b.large, b.scratch = slices.Delete(b.out, 0, sent), b.large[:0], b.scratch[:0]
+}
+
+// flush must come between commands.
 func (b *batch) flush() {
-	b.write(b.out)
-	b.out = b.out[:0]
+	b.write(b.out[:b.start])
+	b.out, b.start = append(b.out[:0], noArguments...), 0
 }
 
 func (b *batch) write(p []byte) {

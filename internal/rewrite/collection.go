@@ -43,13 +43,18 @@ func (w *Writer) addItem(element *rdbfile.Element) {
 
 // item makes room for an item, in a new command if none is begun.
 func (w *Writer) item() *batch {
-	if w.items++; w.items > 1 {
-		return &w.batch
+	if w.items++; w.items == 1 {
+		w.beginItems()
 	}
+	return &w.batch
+}
+
+func (w *Writer) beginItems() {
 	if w.record.Type == rdbfile.TypeHash && !w.can.hsetMany {
-		return w.onKey("HMSET")
+		w.onKey("HMSET")
+	} else {
+		w.onKey(addCommands[w.record.Type])
 	}
-	return w.onKey(addCommands[w.record.Type])
 }
 
 // holdsBack keeps a score of -0 for the end: while a sorted set is small enough

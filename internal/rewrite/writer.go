@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/rdbkit/rdbkit/internal/cursor"
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/server"
 	"github.com/rdbkit/rdbkit/rdbfile"
@@ -47,7 +48,7 @@ func NewWriter(dst io.Writer, target server.Server) *Writer {
 	release := server.Lookup(target)
 	since62 := release.RDBVersion >= 10 || server.Is(target, server.Redis, 6, 2) || server.Is(target, server.KeyDB, 6, 2)
 	return &Writer{
-		batch: batch{dst: dst}, target: target, db: -1,
+		batch: newBatch(dst), target: target, db: -1,
 		can: abilities{
 			hsetMany:          release.RDBVersion >= 8,
 			setDeadline:       since62,
@@ -73,16 +74,23 @@ func (w *Writer) WriteRecord(record *rdbfile.Record) error {
 		w.sendMemberDeadlines()
 	case rdbfile.KindModuleAux:
 		w.fail(fmt.Errorf("no command carries the data of module %s", record.Module.Name()))
+	case cursor.KindEncoded:
+		w.selectDatabase(record.DB)
+		w.flush()
 	case rdbfile.KindAux, rdbfile.KindEmptyKey, rdbfile.KindSelect, rdbfile.KindHint:
 	}
 	return w.err
 }
 
-func (w *Writer) beginKey(record *rdbfile.Record) {
-	if record.DB != w.db {
-		w.db = record.DB
-		w.words("SELECT").int(int64(w.db)).send()
+func (w *Writer) selectDatabase(db int) {
+	if db != w.db {
+		w.db = db
+		w.words("SELECT").int(int64(db)).send()
 	}
+}
+
+func (w *Writer) beginKey(record *rdbfile.Record) {
+	w.selectDatabase(record.DB)
 	w.open, w.count, w.cursor = true, 0, 0
 	w.record.Type, w.record.DB, w.record.Key = record.Type, record.DB, append(w.record.Key[:0], record.Key...)
 	w.record.HasDeadline, w.record.Deadline = record.HasDeadline, max(record.Deadline, 1) // as long past, and commands take it
@@ -115,9 +123,9 @@ func (w *Writer) WriteElement(element *rdbfile.Element) error {
 }
 
 func (w *Writer) sendString(value []byte) {
-	w.onKey("SET").arg(value)
+	w.framed("$3\r\nSET\r\n").arg(w.record.Key).arg(value)
 	if w.record.HasDeadline && w.can.setDeadline {
-		w.words("PXAT").int(w.record.Deadline)
+		w.framed("$4\r\nPXAT\r\n").int(w.record.Deadline)
 		w.record.HasDeadline = false
 	}
 	w.send()

@@ -1,0 +1,46 @@
+package spread
+
+import (
+	"github.com/rdbkit/rdbkit/internal/audit"
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/window"
+)
+
+// runSize is how many bytes of keys make a run. With its result it should fit a
+// core's cache. It is a variable so that tests can spread small dumps.
+var runSize int64 = 256 << 10
+
+// cut returns the size of the run at the window, or 0 if there is none.
+func cut(in *window.Reader) int {
+	for want := int(runSize / 16); want <= int(4*runSize); want *= 2 {
+		_, _ = in.Peek(want) // a failure is for the reading in order to meet
+		data := in.Buf[in.Pos:]
+		if size, starved := wholeKeys(data); size > 0 || !starved || len(data) < want {
+			return size
+		}
+		want = max(want, len(data))
+	}
+	return 0
+}
+
+// wholeKeys returns the size of the leading keys of data that make a run, and
+// whether more data might have added to them. Each is followed by another key,
+// since what follows a key can belong to it, and one reader must then see both.
+func wholeKeys(data []byte) (size int, starved bool) {
+	mostUnpacked := uint64(4 * runSize)
+	next, unpacked := 0, uint64(0)
+	for range audit.MostBranchKeys {
+		_, _, _, end := rdbcode.ShortString(data[next:])
+		if end == 0 {
+			var more uint64
+			end, more = rdbcode.Outline(data[next:])
+			if unpacked += more; end == 0 || end > len(data)-next || unpacked > mostUnpacked {
+				return size, end > len(data)-next
+			}
+		}
+		if size, next = next, next+end; size >= int(runSize) {
+			break
+		}
+	}
+	return size, false
+}

@@ -1,0 +1,33 @@
+package spread
+
+import (
+	"io"
+
+	"github.com/rdbkit/rdbkit/internal/audit"
+	"github.com/rdbkit/rdbkit/internal/keyfilter"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// Keys is a cursor over one run. It yields nothing but keys, all of one database.
+type Keys struct {
+	audit.Branch
+	DB     int
+	filter keyfilter.Filter
+}
+
+// Next implements cursor.Cursor.
+func (k *Keys) Next() (*rdbfile.Record, error) {
+	for k.Skip() == nil {
+		if k.Ended() {
+			return nil, io.EOF
+		}
+		record, err := k.Branch.Next()
+		if err != nil || record.Kind != rdbfile.KindKey || record.DB != k.DB {
+			break
+		}
+		if k.filter.Empty() || k.filter.Keeps(record) {
+			return record, nil
+		}
+	}
+	return nil, ErrDeclined
+}

@@ -1,0 +1,148 @@
+// Package spread shares the keys of a dump among the cores.
+//
+// It cuts what lies ahead into runs of whole keys, by their lengths alone. A task
+// decodes each run with an ordinary reader on some core, and the results are
+// committed in the order of the file. If a task fails for any reason, its run and
+// the later ones are put back, and the caller reads them itself. So no result
+// rests on the cutting, and every fault is met just as on one core.
+package spread
+
+import (
+	"errors"
+	"io"
+	"runtime"
+	"slices"
+
+	"github.com/rdbkit/rdbkit/internal/audit"
+	"github.com/rdbkit/rdbkit/internal/keyfilter"
+	"github.com/rdbkit/rdbkit/internal/window"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+// A Task does a job's work on one run after another.
+type Task interface {
+	// Do reads keys to their end. It runs beside other tasks' Do and Commit, and
+	// must have no effect outside the task. Any error gives the run back.
+	Do(keys *Keys) error
+	// Commit makes the work of the last Do count. It runs on the caller's goroutine.
+	Commit() error
+}
+
+// ErrDeclined is for a task that meets something which it leaves to the caller.
+var ErrDeclined = errors.New("the run is left to the reading in order")
+
+// A run is a copy of some keys, and the task that works on it.
+type run struct {
+	data []byte
+	keys Keys
+	task Task
+	done chan error
+}
+
+func (r *run) work() {
+	err := r.task.Do(&r.keys)
+	if _, end := r.keys.Next(); err == nil && (end != io.EOF || !r.keys.Clean()) {
+		err = ErrDeclined
+	}
+	r.done <- err
+}
+
+// A Crew spreads the keys of one dump. A nil Crew does nothing.
+type Crew struct {
+	records *audit.Cursor
+	in      *window.Reader
+	filter  keyfilter.Filter
+	newTask func() Task
+	idle    []*run
+	busy    []*run // in the order of the file
+	most    int    // runs at a time
+
+	// After a try that gave little, the caller is left alone for longer and longer.
+	resumeAt, pause int64
+}
+
+const mostCores = 8 // that cutting and committing can keep busy
+
+// New returns a crew for the dump that records reads from in, or nil if there is
+// only one core. Its tasks see the keys that filter keeps.
+func New(records *audit.Cursor, in *window.Reader, filter keyfilter.Filter, newTask func() Task) *Crew {
+	cores := min(runtime.GOMAXPROCS(0), mostCores)
+	if cores == 1 {
+		return nil
+	}
+	return &Crew{records: records, in: in, filter: filter, newTask: newTask, most: 2 * cores, resumeAt: runSize}
+}
+
+// Spread passes on keys from behind the current record, which is a key and is of
+// no more use. If it passes any, a key comes next. Its errors are those of Commit.
+func (c *Crew) Spread(current *rdbfile.Record) error {
+	if c == nil || c.in.Offset() < c.resumeAt {
+		return nil
+	}
+	return c.spread(current)
+}
+
+func (c *Crew) spread(current *rdbfile.Record) error {
+	// The cursor repeats an error. Dragonfly's keys need not lie in the file as they are.
+	if c.records.Skip() != nil || current.Quirks&rdbfile.QuirkDragonfly != 0 {
+		return nil
+	}
+	start := c.in.Offset()
+	err := c.passRuns(current.DB)
+	reached := c.in.Offset()
+	c.putBack()
+	if c.pause = min(max(2*c.pause, runSize/64), 64*runSize); c.in.Offset()-start >= runSize {
+		c.pause = 0
+	}
+	c.resumeAt = reached + c.pause
+	return err
+}
+
+func (c *Crew) passRuns(db int) error {
+	for more := true; more || len(c.busy) > 0; {
+		if more && len(c.busy) < c.most {
+			more = c.begin(db)
+			continue
+		}
+		first := c.busy[0]
+		if err := <-first.done; err != nil {
+			first.done <- err
+			return nil
+		}
+		c.busy, c.idle = slices.Delete(c.busy, 0, 1), append(c.idle, first)
+		c.records.Merge(&first.keys.Branch)
+		if err := first.task.Commit(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// begin starts on another run, and reports whether there was one.
+func (c *Crew) begin(db int) bool {
+	size := cut(c.in)
+	if size == 0 {
+		return false
+	}
+	if len(c.idle) == 0 {
+		c.idle = append(c.idle, &run{keys: Keys{filter: c.filter}, task: c.newTask(), done: make(chan error, 1)})
+	}
+	r := c.idle[len(c.idle)-1]
+	c.idle, c.busy = c.idle[:len(c.idle)-1], append(c.busy, r)
+	r.data, r.keys.DB = append(r.data[:0], c.in.Buf[c.in.Pos:][:size]...), db
+	c.records.Fork(&r.keys.Branch, r.data, c.in.Offset(), db)
+	c.in.Pos += size
+	go r.work()
+	return true
+}
+
+// putBack waits for the runs that will not be committed, and unreads them.
+func (c *Crew) putBack() {
+	var data []byte
+	for _, r := range c.busy {
+		<-r.done
+		data = append(data, r.data...)
+	}
+	c.in.Unread(data)
+	c.idle, c.busy = append(c.idle, c.busy...), c.busy[:0]
+}
