@@ -7,6 +7,8 @@ export CGO_ENABLED := 0
 VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null || \
 	git log -1 --format="v0.0.0-$$(git rev-list --count HEAD 2>/dev/null).g%h" 2>/dev/null || echo v0.0.0)
 STAMP := -X github.com/rdbkit/rdbkit/cmd.version=$(VERSION)
+# To a package manager v1.2.3-5-gabc precedes v1.2.3, and v1.2.3+5.gabc follows it.
+PACKAGE_VERSION = $(shell echo '$(VERSION)' | sed -E 's/-([0-9]+)-g/+\1.g/; s/(\+.*)-dirty/\1.dirty/')
 PACKAGES ?= ./...
 FUZZTIME ?= 30s
 PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64 windows-amd64 windows-arm64
@@ -63,7 +65,7 @@ dist:
 		GOOS=$$os GOARCH=$$arch go build -trimpath -ldflags '-s -w $(STAMP)' \
 			-o dist/rdbkit-$$platform$$(GOOS=$$os go env GOEXE) .; \
 		[ $$os != linux ] || for packager in deb rpm; do \
-			PACKAGE_ARCH=$$arch PACKAGE_VERSION=$(VERSION) $(NFPM) package -f packaging/nfpm.yaml -p $$packager -t dist; \
+			PACKAGE_ARCH=$$arch PACKAGE_VERSION=$(PACKAGE_VERSION) $(NFPM) package -f packaging/nfpm.yaml -p $$packager -t dist; \
 		done; \
 	done
 

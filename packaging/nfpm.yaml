@@ -16,13 +16,18 @@ contents:
     file_info: {mode: 0755}
   - src: dist/share/man/*.1.gz
     dst: /usr/share/man/man1/
+    file_info: &readable {mode: 0644} # whatever the umask of the build
   - src: dist/share/completions/rdbkit.bash
     dst: /usr/share/bash-completion/completions/rdbkit
+    file_info: *readable
   - src: dist/share/completions/rdbkit.fish
     dst: /usr/share/fish/vendor_completions.d/rdbkit.fish
+    file_info: *readable
   - src: dist/share/completions/_rdbkit
     dst: /usr/share/zsh/vendor-completions/_rdbkit
+    file_info: *readable
     packager: deb
   - src: dist/share/completions/_rdbkit
     dst: /usr/share/zsh/site-functions/_rdbkit
+    file_info: *readable
     packager: rpm

@@ -79,7 +79,7 @@ func writeShare(folder string) error {
 	all := pages()
 	for _, p := range all {
 		compressed := new(bytes.Buffer)
-		w := gzip.NewWriter(compressed)
+		w, _ := gzip.NewWriterLevel(compressed, gzip.BestCompression) // as Debian asks; the level is valid
 		_, writeErr := w.Write(manPage(p, all))
 		err = errors.Join(err, writeErr, w.Close())
 		files["man/"+p.slug()+".1.gz"] = compressed
