@@ -185,12 +185,3 @@ func listSome(names []string, total int64) string {
 	}
 	return strings.Join(names[:most], ", ") + " and " + numberText(total-most) + " more"
 }
-
-// shorten makes a name printable, and fit for a table.
-func shorten(name string) string {
-	const most = 100
-	if len(name) <= most {
-		return Key([]byte(name))
-	}
-	return fmt.Sprintf("%s...(%d bytes)", Key([]byte(name[:most])), len(name))
-}

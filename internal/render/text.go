@@ -20,6 +20,19 @@ func Key(name []byte) string {
 	return text
 }
 
+// shorten returns a name as Key does, and fit for a table.
+func shorten(name string) string {
+	const most = 100
+	if len(name) <= most {
+		return Key([]byte(name))
+	}
+	end := most
+	for end > most-utf8.UTFMax && !utf8.RuneStart(name[end]) {
+		end-- // half a character would make the name look binary
+	}
+	return fmt.Sprintf("%s...(%d bytes)", Key([]byte(name[:end])), len(name))
+}
+
 // Printable escapes what is not printable in a line of text.
 func Printable(line string) string {
 	if !strings.ContainsFunc(line, func(r rune) bool { return r < ' ' || r > '~' }) {

@@ -16,6 +16,12 @@ func TestKeysStayText(t *testing.T) {
 	}
 }
 
+func TestLongNameIsCutBetweenCharacters(t *testing.T) {
+	if got, want := shorten(strings.Repeat("名", 50)), strings.Repeat("名", 33)+"...(150 bytes)"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
 func TestCommandIsReadyToPaste(t *testing.T) {
 	got := Command("rdbkit", "a/b.rdb", "", "my dump", "it's", "a$(x)b", "a\n'b")
 	if want := `rdbkit a/b.rdb '' 'my dump' 'it'\''s' 'a$(x)b' $'a\x0a\x27b'`; got != want {
