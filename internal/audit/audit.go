@@ -33,6 +33,9 @@ type Cursor struct {
 	inCollection  bool     // whose members are being hashed
 	journal       *journal // nil where the file can be reopened
 	hashMask      uint64   // tests narrow it to provoke matches
+
+	unnamed     *rdbfile.Record // the reader's, while the keys since unnamedFrom have no name
+	unnamedFrom int64
 }
 
 // New returns a Cursor on a reader that stands at the start of the named file.
@@ -61,6 +64,9 @@ func (c *Cursor) Next() (*rdbfile.Record, error) {
 	if c.inCollection {
 		c.drainCollection()
 	}
+	if c.unnamed != nil {
+		c.passZeros()
+	}
 	record, err := c.reader.Next()
 	if err != nil {
 		c.err = c.conclude(err)
@@ -74,6 +80,7 @@ func (c *Cursor) Next() (*rdbfile.Record, error) {
 			c.journal.addKey(record)
 		}
 	}
+	c.noteName(record)
 	return record, nil
 }
 

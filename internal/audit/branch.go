@@ -29,7 +29,7 @@ func (c *Cursor) Fork(b *Branch, data []byte, offset int64, db int) {
 		b.keys.drain()
 	}
 	b.err, b.inCollection, b.suspects, b.ordinal, b.keys.batch = nil, false, nil, 0, b.keys.batch[:0]
-	if b.journal != nil {
+	if b.unnamed = nil; b.journal != nil {
 		b.journal.spool.Reset()
 	}
 }
@@ -39,7 +39,7 @@ func (b *Branch) Ended() bool { return b.in.Pos == len(b.in.Buf) }
 
 // Clean reports whether b has met nothing that takes the rest of the file to judge.
 func (b *Branch) Clean() bool {
-	return len(b.suspects) == 0 && !b.keys.large && (b.journal == nil || b.journal.err == nil)
+	return len(b.suspects) == 0 && !b.keys.large && b.unnamed == nil && (b.journal == nil || b.journal.err == nil)
 }
 
 // Merge counts the keys of b, which is clean, as the next of c.

@@ -1,0 +1,31 @@
+package audit
+
+import (
+	"io"
+	"strings"
+	"testing"
+
+	"github.com/rdbkit/rdbkit/internal/cursor"
+	"github.com/rdbkit/rdbkit/rdbfile"
+)
+
+func TestLongRunsOfZerosArePassed(t *testing.T) {
+	const zeroKeys = 2_000_000
+	dump := "REDIS0004" + strings.Repeat("\x00", zeroKeys*zeroKeySize) + "\x02\x01k\x02\x01m\x01m\xff"
+	reopen := func() (io.ReadCloser, error) { return io.NopCloser(strings.NewReader(dump)), nil }
+	for _, reopen := range []Reopen{reopen, nil} {
+		audited := New(rdbfile.NewReader(strings.NewReader(dump), rdbfile.Options{}), "f", reopen)
+		yielded, last := 0, ""
+		err := cursor.Records(audited, func(record *rdbfile.Record) error {
+			yielded, last = yielded+1, string(record.Key)
+			return nil
+		})
+		const want = `f: offset 12: key "": database 0 already has this key, at offset 9`
+		if err == nil || err.Error() != want || last != "k" || yielded > zeroKeys/20 {
+			t.Errorf("got %v after %d keys, the last being %q", err, yielded, last)
+		}
+		if err := audited.Close(); err != nil {
+			t.Error(err)
+		}
+	}
+}
