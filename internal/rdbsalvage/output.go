@@ -120,9 +120,16 @@ type duplicate struct {
 	member bool
 }
 
+// duplicatesAtOnce returns how many duplicates one audit may name. That follows the
+// number of keys, so that a dump which holds everything twice takes few passes.
+func (p *plan) duplicatesAtOnce() int {
+	const least, mostPasses = 1 << 17, 8
+	keys, _ := section(p.parts).totals()
+	return max(least, (int(keys)+len(p.dropped))/mostPasses)
+}
+
 // audit reads the new dump, and returns some of its duplicates.
 func (p *plan) audit() ([]duplicate, error) {
-	const most = 1 << 17
 	pieces := p.pieces(0)
 	edits := editsOf(pieces)
 	defer func() { _ = edits.Close() }()
@@ -147,7 +154,7 @@ func (p *plan) audit() ([]duplicate, error) {
 		// Not wrapped: the offsets are not the input's, and this is no verdict on it.
 		return nil, fmt.Errorf("%s: the salvaged dump does not read back: %s", p.Name, err.Error())
 	}
-	found, err := records.Duplicates(most)
+	found, err := records.Duplicates(p.duplicatesAtOnce())
 	return locate(found, pieces), err
 }
 

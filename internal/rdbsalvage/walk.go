@@ -3,6 +3,8 @@ package rdbsalvage
 import (
 	"bytes"
 
+	"github.com/zeebo/xxh3"
+
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/library"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
@@ -72,6 +74,8 @@ type walk struct {
 	hasOpening bool  // the fields that open a dump are in it, though the dump was open
 	splitAt    int64 // where its strange beginning ends
 	libraries  map[string]bool
+	lastName   uint64 // a hash
+	repeats    int    // of that name, in a row
 }
 
 func (j *job) walk() *walk {
@@ -172,7 +176,7 @@ func (w *walk) admitKey(it *item, p *part) bool {
 	if !w.proven && !w.examine(it, text) {
 		return false
 	}
-	if w.entersValue(it, p) {
+	if w.entersValue(it, p) || !w.proven && w.isFill(it) {
 		return false
 	}
 	if !it.plain() {
@@ -193,6 +197,17 @@ func (w *walk) admitKey(it *item, p *part) bool {
 		}
 	}
 	return true
+}
+
+// isFill reports whether a key has the name of the many before it. A stretch of
+// one byte can read as millions of such keys, too many to drop one by one.
+func (w *walk) isFill(it *item) bool {
+	const mostRepeats = 32
+	name := xxh3.Hash(it.name)
+	if w.repeats++; name != w.lastName {
+		w.lastName, w.repeats = name, 0
+	}
+	return w.repeats > mostRepeats
 }
 
 func (w *walk) admitNote(it *item) bool {
