@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/rdbkit/rdbkit/cmd"
 )
@@ -36,7 +37,7 @@ type page struct {
 	name, summary string
 	usage         string
 	description   string
-	flags         string
+	flags         *pflag.FlagSet
 	examples      string
 }
 
@@ -54,14 +55,22 @@ func pages() []page {
 }
 
 func pageOf(command *cobra.Command) page {
+	description := command.Long
+	if command.HasParent() {
+		description, _, _ = strings.Cut(description, "Exit codes:") // the first page has them
+	}
 	return page{
 		name:        command.CommandPath(),
 		summary:     command.Short,
 		usage:       command.UseLine(),
-		description: strings.TrimSpace(command.Long),
-		flags:       strings.TrimRight(command.NonInheritedFlags().FlagUsagesWrapped(100), "\n"),
+		description: strings.TrimSpace(description),
+		flags:       command.NonInheritedFlags(),
 		examples:    strings.TrimRight(command.Example, "\n"),
 	}
+}
+
+func (p page) flagsWithin(columns int) string {
+	return strings.TrimRight(p.flags.FlagUsagesWrapped(columns), "\n")
 }
 
 // slug names a page's file and anchor, as in rdbkit-check.

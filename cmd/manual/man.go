@@ -16,7 +16,7 @@ func manPage(p page, all []page) []byte {
 	}
 	section("SYNOPSIS", p.usage)
 	section("DESCRIPTION", p.description)
-	section("OPTIONS", p.flags)
+	section("OPTIONS", p.flagsWithin(72)) // man indents them by 7
 	section("EXAMPLES", p.examples)
 	text = append(text, ".SH SEE ALSO\n"...)
 	if p.name != all[0].name {

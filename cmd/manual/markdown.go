@@ -15,8 +15,8 @@ func reference(all []page) []byte {
 		if p.description != "" {
 			text = fmt.Appendf(text, "\n%s\n", p.description)
 		}
-		if p.flags != "" {
-			text = fmt.Appendf(text, "\nFlags:\n%s\n", p.flags)
+		if p.flags.HasAvailableFlags() {
+			text = fmt.Appendf(text, "\nFlags:\n%s\n", p.flagsWithin(100))
 		}
 		if p.examples != "" {
 			text = fmt.Appendf(text, "\nExamples:\n%s\n", p.examples)
