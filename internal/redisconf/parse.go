@@ -66,7 +66,7 @@ func (p *parser) read(src io.Reader, name string) (string, error) {
 	case strings.Contains(text, "\x00"):
 		return "", fmt.Errorf("%s holds zero bytes, as UTF-16 text does; save it as UTF-8", name)
 	case !strings.Contains(text, "\n") && strings.Contains(strings.TrimSpace(text), "\r"):
-		return "", fmt.Errorf("%s ends its lines with a carriage return only; save it with LF or CRLF", name)
+		return "", fmt.Errorf("%s: the lines end with a carriage return only; save it with LF or CRLF", name)
 	case marked:
 		p.config.Warnings = append(p.config.Warnings,
 			name+" begins with a UTF-8 byte order mark, which servers refuse; save it without one")
