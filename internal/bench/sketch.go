@@ -60,7 +60,9 @@ func asLog(fill func(*sketch)) func(*sketch) {
 func asDump(fill func(*sketch)) func(*sketch) {
 	return asLog(func(s *sketch) {
 		s.dump = rdbfile.NewWriter(s.out, rdbfile.WriterOptions{})
-		s.set("first", []byte("1")) // so that salvage has something to keep
+		for i := range 20 { // so that salvage has something to keep
+			s.set(key("small", i), []byte("1"))
+		}
 		fill(s)
 		s.must(s.dump.Close())
 	})
