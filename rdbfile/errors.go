@@ -5,6 +5,7 @@ import (
 	"io"
 
 	"github.com/rdbkit/rdbkit/internal/damage"
+	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/internal/server"
 )
 
@@ -35,7 +36,8 @@ func (r *Reader) fail(cause Cause, at int64, detail string) {
 	}
 	fault := &Error{File: r.options.Name, Offset: r.record.Offset, ErrorOffset: at, Cause: cause, Detail: detail}
 	if r.named {
-		fault.Key = append([]byte{}, r.record.Key...)
+		// A false length makes a name of whatever follows it.
+		fault.Key = append([]byte{}, r.record.Key[:min(len(r.record.Key), limits.ReportedKey)]...)
 	}
 	if r.outer != nil {
 		fault.ErrorOffset = fault.Offset

@@ -9,6 +9,7 @@ import (
 	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/internal/lzf"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/window"
 )
 
 var zeros [16]byte
@@ -155,7 +156,11 @@ func (r *Reader) keepText(storage *[]byte) []byte {
 	}
 	header := r.textHeader()
 	text := r.textBody(header, storage)
-	if header.form == formRaw {
+	switch {
+	case header.form != formRaw:
+	case len(text) > trustedLength && r.in.Disown():
+		*storage = text
+	default:
 		*storage = append((*storage)[:0], text...)
 	}
 	return *storage
@@ -216,9 +221,31 @@ func (r *Reader) textBody(header textHeader, storage *[]byte) []byte {
 func (r *Reader) skipBody(header textHeader) {
 	if header.form != formLZF {
 		r.skip(header.stored)
+	} else if header.stored > trustedLength {
+		r.skipLongLZF(header)
 	} else if at := r.in.Offset(); !lzf.Valid(r.take(header.stored), header.plain) {
 		r.failLZF(at, header)
 	}
+}
+
+// skipLongLZF validates a piece at a time, so that it holds nothing on the word of a length.
+func (r *Reader) skipLongLZF(header textHeader) {
+	const piece = 16 << 10
+	in, at := r.in, r.in.Offset()
+	left, expanded, taken := header.stored, uint64(0), 0
+	fits := in.Size() == window.UnknownSize || left <= uint64(in.Size()-at)
+	for ; fits && left > piece && r.need(piece); left -= uint64(taken) {
+		if taken, expanded = lzf.ValidStart(in.Buf[in.Pos:][:piece], expanded); taken < 0 {
+			break
+		}
+		in.Pos += taken
+	}
+	if left > piece {
+		r.skip(left) // an input that ends first is cut short, whatever the bytes
+	} else if lzf.ValidEnd(r.take(left), expanded, header.plain) {
+		return
+	}
+	r.failLZF(at, header)
 }
 
 func (r *Reader) failLZF(at int64, header textHeader) {

@@ -21,9 +21,24 @@ const (
 )
 
 // Valid reports whether src expands to exactly size bytes, without expanding it.
-func Valid(src []byte, size uint64) bool {
-	in, out := 0, uint64(0)
-	for in < len(src)-1 {
+func Valid(src []byte, size uint64) bool { return ValidEnd(src, 0, size) }
+
+// ValidStart is Valid for a piece of a stream that is not its last. Given the bytes
+// that earlier pieces expand to, it returns how much of src it took and the new
+// count. It takes all but a few bytes, or returns -1.
+func ValidStart(src []byte, before uint64) (in int, out uint64) {
+	return measure(src, len(src)-longestRun, before)
+}
+
+// ValidEnd is Valid for the last piece.
+func ValidEnd(src []byte, before, size uint64) bool {
+	in, out := measure(src, len(src)-1, before)
+	return in == len(src) && out == size && size > 0
+}
+
+// measure adds to out what the runs that begin in src[:end] expand to.
+func measure(src []byte, end int, out uint64) (in int, newOut uint64) {
+	for in < end {
 		control := int(src[in])
 		if control < longestLiteral {
 			in += control + 2
@@ -35,16 +50,16 @@ func Valid(src []byte, size uint64) bool {
 			in++
 			count += int(src[in])
 			if in == len(src)-1 {
-				return false
+				return -1, 0
 			}
 		}
 		if uint64(control&31<<8|int(src[in+1])) >= out {
-			return false
+			return -1, 0
 		}
 		in += 2
 		out += uint64(count + 2)
 	}
-	return in == len(src) && out == size && size > 0
+	return in, out
 }
 
 // Decompress expands src into dst's storage, and reports whether that gave
