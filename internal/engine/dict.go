@@ -66,6 +66,13 @@ func (d *dict) locate(at *entry, name []byte, hash uint64) {
 	}
 }
 
+// fetchSlot prefetches where a search for a hash begins. The dict must have slots.
+func (d *dict) fetchSlot(hash uint64) {
+	const usualProbes = 8
+	home := int(hash >> d.shift)
+	memhint.FetchSlice(d.slots[home:min(home+usualProbes, len(d.slots))])
+}
+
 // guess returns the first cell with a hash, or zero, without reading any cell. The dict must have slots.
 func (d *dict) guess(hash uint64) ref {
 	for i := int(hash >> d.shift); ; i = (i + 1) & (len(d.slots) - 1) {

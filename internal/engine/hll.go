@@ -1,6 +1,9 @@
 package engine
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"slices"
+)
 
 var sketchHandlers = map[string]handler{
 	"pfadd":   (*Engine).addToSketch,
@@ -36,6 +39,9 @@ func (e *Engine) addToSketch(args [][]byte) error {
 	changed := !k.found()
 	if changed {
 		s = newSketch()
+	} else if k.form() == formString { // a cell has no room to grow in
+		e.scratch = append(slices.Grow(e.scratch[:0], mostSparseBytes), s...)
+		s = e.scratch
 	}
 	for _, element := range args[2:] {
 		var raised bool
@@ -44,7 +50,10 @@ func (e *Engine) addToSketch(args [][]byte) error {
 		}
 		changed = changed || raised
 	}
-	if changed && err == nil {
+	if !changed {
+		return err
+	}
+	if err == nil {
 		s.markStale()
 	}
 	e.saveSketch(&k, s)

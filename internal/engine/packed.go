@@ -26,14 +26,18 @@ func nextItem(packed []byte) (item, rest []byte) {
 //
 // Most of a replay of small collections is spent here, so it does not call nextItem.
 func searchPacked(packed, name []byte, skip int, paired bool) (start, end, rank int) {
+	var last byte // of an empty name, its size
+	if len(name) > 0 {
+		last = name[len(name)-1]
+	}
 	for ; start < len(packed); start, rank = end, rank+1 {
 		size, at := int(packed[start+skip]), start+skip+1
 		if size >= 0x80 {
 			size, at = size&0x7f|int(packed[at])<<7, at+1
 		}
-		// Names tend to differ at their end.
+		// Many names have the right size or the right last byte. A test of both at once is easy to predict.
 		end = at + size
-		found := size == len(name) && (size == 0 || packed[end-1] == name[size-1] && string(packed[at:end]) == string(name))
+		found := (size^len(name))|int(packed[end-1]^last) == 0 && string(packed[at:end]) == string(name)
 		if paired {
 			if size, end = int(packed[end]), end+1; size >= 0x80 {
 				size, end = size&0x7f|int(packed[end])<<7, end+1

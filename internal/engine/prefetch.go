@@ -77,8 +77,7 @@ func (e *Engine) prefetch(calls []Call) {
 
 func (l *lookahead) probe(d *dict, hash uint64, call *Call) {
 	if len(d.slots) > 0 {
-		home := int(hash >> d.shift)
-		memhint.FetchSlice(d.slots[home:min(home+4, len(d.slots))])
+		d.fetchSlot(hash)
 		p := &l.probes[l.count]
 		p.dict, p.hash, p.call = d, hash, call
 		l.count++

@@ -36,15 +36,23 @@ func (r *ranked[T]) search(reached func(*T) bool) (item *T, rank int) {
 	if r.count == 0 || !reached(&r.root.items[len(r.root.items)-1]) {
 		return nil, r.count
 	}
-	for n, size := r.root, r.count; ; {
-		i, last := 0, len(n.items)-1
-		for i < last {
-			if middle := (i + last) >> 1; reached(&n.items[middle]) {
+	return r.descend(func(items []T) (first int) {
+		for last := len(items) - 1; first < last; {
+			if middle := (first + last) >> 1; reached(&items[middle]) {
 				last = middle
 			} else {
-				i = middle + 1
+				first = middle + 1
 			}
 		}
+		return first
+	})
+}
+
+// descend is search for a caller that has a quicker way to find the first item
+// that is reached among some. The last of them always is.
+func (r *ranked[T]) descend(firstReached func(items []T) int) (item *T, rank int) {
+	for n, size := r.root, r.count; ; {
+		i := firstReached(n.items)
 		if n.children == nil {
 			return &n.items[i], rank + i
 		}
@@ -119,12 +127,15 @@ func (r *ranked[T]) insert(rank int, item T) {
 	r.count++
 }
 
-func (r *ranked[T]) remove(rank int) {
-	r.root.remove(rank, r.count)
+func (r *ranked[T]) remove(rank int) { r.removeRun(rank, 1) }
+
+// removeRun removes the first count items of the run at a rank.
+func (r *ranked[T]) removeRun(rank, count int) {
+	r.root.remove(rank, r.count, count)
 	for len(r.root.children) == 1 {
 		r.root = r.root.children[0].node
 	}
-	r.count--
+	r.count -= count
 }
 
 // countBefore returns the items under the first i children, of size under all.
@@ -210,15 +221,15 @@ func (n *rankedNode[T]) split(keep int) *rankedNode[T] {
 	return right
 }
 
-func (n *rankedNode[T]) remove(rank, size int) {
+func (n *rankedNode[T]) remove(rank, size, count int) {
 	if n.children == nil {
-		n.items = slices.Delete(n.items, rank, rank+1)
+		n.items = slices.Delete(n.items, rank, rank+count)
 		return
 	}
 	i, within := n.childAt(rank, size)
 	child := n.children[i].node
-	child.remove(within, n.children[i].count)
-	if n.children[i].count--; n.children[i].count == 0 {
+	child.remove(within, n.children[i].count, count)
+	if n.children[i].count -= count; n.children[i].count == 0 {
 		n.disown(i)
 		return
 	}

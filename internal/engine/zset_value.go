@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rdbkit/rdbkit/internal/memhint"
 	"github.com/rdbkit/rdbkit/internal/scoretext"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
@@ -174,11 +175,8 @@ func (z *zset) removeRanks(from, to int) {
 		z.packed, z.count = slices.Delete(z.packed, z.offsetOf(from), z.offsetOf(to)), z.count-(to-from)
 		return
 	}
-	for rank := to - 1; rank >= from; rank-- {
-		order := z.large.ordered()
-		at := z.large.members.find(z.large.resolve(order.at(rank)).member)
-		order.remove(rank)
-		at.remove()
+	for from < to {
+		to -= z.large.removeRun(from, to-from)
 	}
 }
 
@@ -252,6 +250,27 @@ func (l *largeZSet) put(member []byte, score float64) {
 	}
 }
 
+// removeRun removes members from a rank on, up to most and to the end of their leaf, and returns how many.
+func (l *largeZSet) removeRun(rank, most int) int {
+	run := l.ordered().run(rank)
+	run = run[:min(most, len(run))]
+	for i := range run {
+		memhint.Fetch(&l.members.arena.cell(run[i].cell)[0])
+	}
+	var hashes [rankedFanout]uint64
+	for i := range run {
+		hashes[i] = hashName(l.resolve(&run[i]).member)
+		l.members.fetchSlot(hashes[i])
+	}
+	for i := range run {
+		var at entry
+		l.members.locate(&at, l.resolve(&run[i]).member, hashes[i])
+		at.remove()
+	}
+	l.order.removeRun(rank, len(run))
+	return len(run)
+}
+
 func (l *largeZSet) unlist(c cell) {
 	if l.order != nil {
 		l.order.remove(l.rankOf(scored{c.name(), getScore(c.value())}))
@@ -259,10 +278,41 @@ func (l *largeZSet) unlist(c cell) {
 }
 
 func (l *largeZSet) rankOf(item scored) int {
-	_, rank := l.order.search(func(r *scoredRef) bool {
-		return r.score > item.score || !(r.score < item.score) && l.resolve(r).compare(item) >= 0
+	if l.order.count == 0 || l.compare(l.order.last(), item) < 0 {
+		return l.order.count
+	}
+	_, rank := l.order.descend(func(refs []scoredRef) int {
+		first := countBelow(refs, item.score)
+		if refs[first].score > item.score || l.compare(refs[first], item) >= 0 {
+			return first
+		}
+		ties, _ := slices.BinarySearchFunc(refs[first+1:], item, l.compare)
+		return first + 1 + ties
 	})
 	return rank
+}
+
+// countBelow is a binary search with no branch to mispredict. The last score must not be below.
+func countBelow(refs []scoredRef, score float64) (first int) {
+	for size := len(refs); size > 1; size -= size / 2 {
+		below := 0
+		if refs[first+size/2-1].score < score {
+			below = 1
+		}
+		first += size / 2 & -below
+	}
+	return first
+}
+
+// compare reads the member's cell only if the scores are equal.
+func (l *largeZSet) compare(r scoredRef, item scored) int {
+	switch {
+	case r.score < item.score:
+		return -1
+	case r.score > item.score:
+		return 1
+	}
+	return bytes.Compare(l.resolve(&r).member, item.member)
 }
 
 func (l *largeZSet) sorted() []scoredRef {
