@@ -24,8 +24,11 @@ func (r *Reader) readGroup() {
 	r.checkNewName(s.groupNames, at, "group", group.Name)
 	if r.record.Code >= rdbcode.Stream2 {
 		group.EntriesRead = int64(r.length())
-	} else {
-		group.EntriesRead = estimateEntriesRead(&s.info, group.LastID)
+	} else { // the type has no such counter, and no record of deletions
+		group.EntriesRead = rdbcode.StreamPlace{
+			Length: s.info.Length, EntriesAdded: s.info.EntriesAdded,
+			ToFirst: group.LastID.Compare(s.info.FirstID), ToLast: group.LastID.Compare(s.info.LastID),
+		}.EntriesRead()
 	}
 	r.readPendingList(group)
 	names := map[string]bool{}
@@ -60,23 +63,6 @@ func (r *Reader) checkNewName(seen map[string]bool, at int64, what string, name 
 		r.repeated(at, what, name)
 	}
 	seen[string(name)] = true
-}
-
-// estimateEntriesRead does what a server does for a group of type 15, which
-// has no such counter and no record of deletions.
-func estimateEntriesRead(info *StreamInfo, delivered StreamID) int64 {
-	toLast, toFirst := delivered.Compare(info.LastID), delivered.Compare(info.FirstID)
-	switch {
-	case info.EntriesAdded == 0:
-		return 0
-	case toLast == 0:
-		return int64(info.EntriesAdded)
-	case toLast < 0 && toFirst < 0:
-		return 0
-	case toLast < 0 && toFirst == 0:
-		return 1
-	}
-	return -1
 }
 
 func (r *Reader) readPendingList(group *StreamGroup) {

@@ -102,7 +102,7 @@ func (e *Engine) xclaim(args [][]byte) error {
 		return err
 	}
 	if idBefore(c.group.lastID, c.lastID) {
-		c.group.lastID = c.lastID
+		c.group.setLastID(c.lastID)
 	}
 	c.begin()
 	for _, id := range ids {

@@ -20,6 +20,9 @@ type streamGroup struct {
 	pending     ranked[pendingEntry]
 	consumers   map[string]*consumer
 	releases    uint64 // how often XNACK has released an entry
+
+	references *references // the stream's, if it has any
+	number     uint64      // among those
 }
 
 type pendingEntry struct {
@@ -84,6 +87,9 @@ func (g *streamGroup) ensure(e *Engine, id streamID) *pendingEntry {
 	}
 	e.reserve(pendingSize)
 	g.pending.insert(rank, pendingEntry{id: id})
+	if g.references != nil {
+		g.references.pending.add(id, g)
+	}
 	return g.pending.at(rank)
 }
 
@@ -95,7 +101,18 @@ func (g *streamGroup) acknowledge(id streamID) bool {
 	}
 	p.giveTo(nil)
 	g.pending.remove(rank)
+	if g.references != nil {
+		g.references.pending.drop(id, g)
+	}
 	return true
+}
+
+func (g *streamGroup) setLastID(id streamID) {
+	if g.references != nil {
+		g.references.positions.drop(g.lastID, g)
+		g.references.positions.add(id, g)
+	}
+	g.lastID = id
 }
 
 func (g *streamGroup) setFree(p *pendingEntry) {
@@ -129,7 +146,17 @@ func (s *stream) addGroup(name []byte, lastID streamID, entriesRead int64) *stre
 	}
 	g := &streamGroup{lastID: lastID, entriesRead: entriesRead, consumers: map[string]*consumer{}}
 	s.groups[string(name)] = g
+	if s.references != nil {
+		s.references.addGroup(g)
+	}
 	return g
+}
+
+func (s *stream) removeGroup(name []byte) {
+	if g := s.groups[string(name)]; g != nil && s.references != nil {
+		s.references.dropGroup(g)
+	}
+	delete(s.groups, string(name))
 }
 
 func (s *stream) importGroup(e *Engine, from *rdbfile.StreamGroup) {
@@ -210,7 +237,7 @@ func (e *Engine) xgroup(args [][]byte) error {
 		if s == nil {
 			return cmp.Or[error](err, errNoKey)
 		}
-		delete(s.groups, string(args[3]))
+		s.removeGroup(args[3])
 		return nil
 	case len(args) != 5 || !is(verb, "createconsumer") && !is(verb, "delconsumer"):
 		return errSyntax
@@ -295,6 +322,7 @@ func (e *Engine) setGroupID(args [][]byte) error {
 			return err
 		}
 	}
-	g.lastID, g.entriesRead = id, e.boundEntriesRead(s, entriesRead)
+	g.setLastID(id)
+	g.entriesRead = e.boundEntriesRead(s, entriesRead)
 	return nil
 }

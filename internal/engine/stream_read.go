@@ -83,7 +83,8 @@ func (e *Engine) deliverNew(s *stream, g *streamGroup, r *groupRead) {
 	left := r.count
 	s.idsFrom(idAfter(g.lastID), func(id streamID) bool {
 		owner := g.meet(r.consumer, e.now)
-		g.entriesRead, g.lastID = s.entriesReadAfter(g, id), id
+		g.entriesRead = s.entriesReadAfter(g, id)
+		g.setLastID(id)
 		if !r.noAck {
 			p := g.ensure(e, id)
 			p.giveTo(owner)

@@ -2,47 +2,7 @@ package engine
 
 import "math"
 
-// A referencePolicy says what deleting an entry means for groups that refer to it (Redis 8.2).
-type referencePolicy uint8
-
-const (
-	policyUnstated   referencePolicy = iota
-	keepReferences                   // pending entries stay
-	deleteReferences                 // they go too
-	onlyAcknowledged                 // an entry stays while a group has it pending or unread
-)
-
 const errNodesUnknown Unknowable = "trims with ~ a stream from a dump, whose division into nodes is not kept"
-
-// parsePolicy takes arg as the policy if it names one and none was stated before.
-func (e *Engine) parsePolicy(policy *referencePolicy, arg []byte) bool {
-	switch {
-	case *policy != policyUnstated:
-		return false
-	case is(arg, "keepref") && e.redisSince(8, 2):
-		*policy = keepReferences
-	case is(arg, "delref") && e.redisSince(8, 2):
-		*policy = deleteReferences
-	case is(arg, "acked") && e.redisSince(8, 2):
-		*policy = onlyAcknowledged
-	}
-	return *policy != policyUnstated
-}
-
-// permits applies a policy to an entry, and reports whether it may be deleted.
-func (s *stream) permits(policy referencePolicy, id streamID) bool {
-	if policy <= keepReferences {
-		return true
-	}
-	for _, g := range s.groups {
-		if policy == deleteReferences {
-			g.acknowledge(id)
-		} else if idBefore(g.lastID, id) || g.find(id) != nil {
-			return false
-		}
-	}
-	return true
-}
 
 type streamTrim struct {
 	byLength, byID bool
@@ -119,10 +79,10 @@ func (s *stream) trim(t *streamTrim) error {
 	return nil
 }
 
-// trimNode deletes entries one by one, and reports whether it reached one that is not wanted.
+// trimNode deletes entries one by one, and reports whether no later one can go.
 func (s *stream) trimNode(t *streamTrim, node *streamNode) (done bool) {
 	for entry := range node.entries {
-		if !t.wants(entry.id, s.info.Length) {
+		if !t.wants(entry.id, s.info.Length) || t.policy == onlyAcknowledged && s.referenced().unread(entry.id) {
 			return true
 		}
 		if s.permits(t.policy, entry.id) {

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/internal/server"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
@@ -12,6 +13,7 @@ type stream struct {
 	nodes       ranked[*streamNode]
 	info        rdbfile.StreamInfo
 	groups      map[string]*streamGroup
+	references  *references  // nil until it is needed
 	idempotency *idempotency // nil until it is needed
 
 	loaded bool    // from a dump, which leaves the bounds of the server's nodes unknown
@@ -97,24 +99,12 @@ func (s *stream) noteFirstID() {
 	}
 }
 
-// entriesReadAt works out how many entries were ever added up to an ID, or -1 if
-// deletions hide that (streamEstimateDistanceFromFirstEverEntry).
+// entriesReadAt returns how many entries were ever added up to an ID, or -1 if deletions hide that.
 func entriesReadAt(info *rdbfile.StreamInfo, id streamID) int64 {
-	added, gone := int64(info.EntriesAdded), int64(info.EntriesAdded-info.Length)
-	noHoles := info.MaxDeletedID == streamID{} || idBefore(info.MaxDeletedID, info.FirstID)
-	switch {
-	case added == 0:
-		return 0
-	case idBefore(info.LastID, id):
-		return -1
-	case info.Length == 0 || id == info.LastID:
-		return added
-	case noHoles && idBefore(id, info.FirstID):
-		return gone
-	case noHoles && id == info.FirstID:
-		return gone + 1
-	}
-	return -1
+	return rdbcode.StreamPlace{
+		Length: info.Length, EntriesAdded: info.EntriesAdded, ToFirst: id.Compare(info.FirstID), ToLast: id.Compare(info.LastID),
+		Holes: info.MaxDeletedID != streamID{} && !idBefore(info.MaxDeletedID, info.FirstID),
+	}.EntriesRead()
 }
 
 func (s *stream) describe(record *rdbfile.Record) {
@@ -176,7 +166,7 @@ func (s *stream) otherElements() nextElement {
 
 func (s *stream) clone(e *Engine) value {
 	twin := *s
-	twin.nodes, twin.groups = ranked[*streamNode]{}, nil
+	twin.nodes, twin.groups, twin.references = ranked[*streamNode]{}, nil, nil
 	for node := range s.nodes.from(0) {
 		copied := **node
 		e.reserve(int64(len(copied.data)))
