@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"encoding/binary"
 	"fmt"
 	"hash/maphash"
 	"math/rand/v2"
@@ -44,6 +45,82 @@ func TestDictMatchesAMap(t *testing.T) {
 	}
 	if len(d.slots) > 16*(d.count+1) {
 		t.Errorf("%d slots for %d names", len(d.slots), d.count)
+	}
+}
+
+func TestHashSetMatchesAMap(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 2))
+	set, want := hashSet{}, map[uint64]bool{}
+	for step := range 5000 {
+		hashes := make([]uint64, 1+r.IntN(40))
+		for i := range hashes {
+			if hashes[i] = fullHash(nil, r.Uint64N(100_000)*0x9e3779b97f4a7c15); set.has(hashes[i]) != want[hashes[i]] {
+				t.Fatalf("step %d: %x differs", step, hashes[i])
+			}
+		}
+		set.addAll(hashes)
+		for _, hash := range hashes {
+			want[hash] = true
+		}
+	}
+}
+
+func TestArenaLetsEmptySlabsGo(t *testing.T) {
+	a := newArena(new(budget))
+	refs := make([]ref, 5*slabPages*pageSize/largestCell)
+	for round := range 2 {
+		for i := range refs {
+			refs[i] = a.alloc(largestCell)
+			binary.LittleEndian.PutUint64(a.cell(refs[i])[largestCell-8:], uint64(i))
+		}
+		for _, i := range rand.New(rand.NewPCG(1, 2)).Perm(len(refs)) {
+			if got := binary.LittleEndian.Uint64(a.cell(refs[i])[largestCell-8:]); got != uint64(i) {
+				t.Fatalf("round %d: cells %d and %d overlap", round, i, got)
+			}
+			a.free(refs[i])
+		}
+		if held := a.stock.spare + a.stock.lent; held > 2*slabPages+sparePages {
+			t.Errorf("round %d: an empty arena holds %d pages", round, held)
+		}
+	}
+}
+
+func TestOrderedSetMatchesASlice(t *testing.T) {
+	r := rand.New(rand.NewPCG(5, 6))
+	e := engineFor(t, "")
+	z := e.newLargeZSet()
+	var want []scored
+	for step := range 40_000 {
+		if len(want) > 0 && r.IntN(300) == 0 {
+			from := r.IntN(len(want))
+			to := min(from+r.IntN(150), len(want))
+			z.removeRanks(from, to)
+			want = slices.Delete(want, from, to)
+			continue
+		}
+		// Some scores are shared by more members than a leaf holds.
+		item := scored{fmt.Append(nil, r.IntN(20_000)), float64(r.IntN(1 << r.IntN(16)))}
+		if old, found := z.score(item.member); found {
+			rank, _ := slices.BinarySearchFunc(want, scored{item.member, old}, scored.compare)
+			want = slices.Delete(want, rank, rank+1)
+		}
+		z.put(e, item.member, item.score)
+		rank, _ := slices.BinarySearchFunc(want, item, scored.compare)
+		want = slices.Insert(want, rank, item)
+		if step%1000 == 0 && slices.CompareFunc(slices.Collect(z.from(0)), want, scored.compare) != 0 {
+			t.Fatalf("step %d: the members differ", step)
+		}
+	}
+}
+
+// A policy must cost the same however many groups have nothing to do with the entry.
+func TestPoliciesDoNotVisitEveryGroup(t *testing.T) {
+	e := engineFor(t, "")
+	_ = applyScript(e, "XADD k 1 f v; XADD k 2 f v; XADD k 3 f v; XGROUP CREATE k g $; XDELEX k ACKED IDS 1 1")
+	s, _ := lookup[*stream](e, []byte("k"))
+	s.groups["trap"] = nil
+	if err := applyScript(e, "XDELEX k DELREF IDS 1 2; XTRIM k MAXLEN 0 ACKED"); err != nil || s.info.Length != 0 {
+		t.Errorf("%d entries are left: %v", s.info.Length, err)
 	}
 }
 

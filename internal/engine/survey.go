@@ -2,7 +2,6 @@ package engine
 
 import (
 	"bytes"
-	"hash/maphash"
 
 	"github.com/rdbkit/rdbkit/internal/command"
 	"github.com/rdbkit/rdbkit/internal/keyfilter"
@@ -15,7 +14,7 @@ import (
 // are kept as hashes: a collision only loads a key that was not needed.
 type Survey struct {
 	shadow   *Engine // runs what acts on whole databases
-	names    map[uint64]struct{}
+	names    hashSet
 	patterns map[[2]int]map[string]struct{} // prefix and suffix joined, by their sizes
 	trimmed  [keyfilter.SlotCount]bool
 	trims    bool
@@ -23,6 +22,7 @@ type Survey struct {
 
 	runs   runs
 	keys   [][]byte
+	noted  []uint64 // hashes on their way to names
 	joined []byte
 
 	// Unknowable is set once the log is known to hold a command that cannot be replayed.
@@ -59,7 +59,7 @@ var roles = func() []role {
 
 // NewSurvey returns a survey for an engine with the same options.
 func NewSurvey(options Options) *Survey {
-	return &Survey{shadow: New(options), names: map[uint64]struct{}{}, patterns: map[[2]int]map[string]struct{}{}}
+	return &Survey{shadow: New(options), patterns: map[[2]int]map[string]struct{}{}}
 }
 
 // BeginFile is Engine.BeginFile.
@@ -77,15 +77,21 @@ func (s *Survey) Note(calls []Call) {
 			s.note(call)
 		}
 	}
+	s.settle()
 }
 
 // NoteKey says that the log reaches a key by other means than a command.
-func (s *Survey) NoteKey(name []byte) { s.names[maphash.Bytes(hashSeed, name)] = struct{}{} }
+func (s *Survey) NoteKey(name []byte) { s.names.add(fullHash(name, 0)) }
+
+func (s *Survey) settle() {
+	s.names.addAll(s.noted)
+	s.noted = s.noted[:0]
+}
 
 func (s *Survey) note(call *Call) {
 	s.keys = call.Command.Keys(s.keys[:0], call.Args)
 	for _, name := range s.keys {
-		s.NoteKey(name)
+		s.noted = append(s.noted, fullHash(name, 0))
 	}
 	// A command that fails is reported when it is replayed.
 	switch roles[call.Command.ID] {
@@ -123,7 +129,7 @@ func (s *Survey) notePattern(p pattern) {
 
 // Reaches reports whether the log may read or write a key of that name.
 func (s *Survey) Reaches(name []byte) bool {
-	if _, named := s.names[maphash.Bytes(hashSeed, name)]; named || len(s.patterns) == 0 {
+	if named := s.names.has(fullHash(name, 0)); named || len(s.patterns) == 0 {
 		return named
 	}
 	for sizes, patterns := range s.patterns {

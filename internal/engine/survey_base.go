@@ -1,17 +1,13 @@
 package engine
 
-import (
-	"hash/maphash"
-
-	"github.com/rdbkit/rdbkit/internal/command"
-)
+import "github.com/rdbkit/rdbkit/internal/command"
 
 // A base made of commands builds each key in one run of commands that name no
 // other. Unless the log reaches it, such a key can be built alone and let go.
 
 // runs follows the runs of a base.
 type runs struct {
-	seen    map[uint64]struct{}
+	seen    hashSet
 	current uint64
 }
 
@@ -21,9 +17,7 @@ var selectCommand, moveCommand = command.Named("select"), command.Named("move")
 // they act on keys that they do not name, as no rewritten base does; the survey
 // is then of no use.
 func (s *Survey) NoteBase(calls []Call) bool {
-	if s.runs.seen == nil {
-		s.runs.seen = map[uint64]struct{}{}
-	}
+	defer s.settle()
 	for i := range calls {
 		call := &calls[i]
 		if call.Command == nil || roles[call.Command.ID] != roleKeys && call.Command != selectCommand {
@@ -46,20 +40,17 @@ func (s *Survey) loneKey(call *Call) ([]byte, bool) {
 }
 
 func (s *Survey) noteRun(name []byte) {
-	run := maphash.Bytes(hashSeed, name) + uint64(s.shadow.dbNumber)
-	if run == s.runs.current {
-		return
-	}
-	if _, again := s.runs.seen[run]; again {
+	run := fullHash(name, uint64(s.shadow.dbNumber))
+	if run != s.runs.current && !s.runs.seen.add(run) {
 		s.NoteKey(name)
 	}
-	s.runs.seen[run], s.runs.current = struct{}{}, run
+	s.runs.current = run
 }
 
 // Apart returns the key of a call of the base, if that key can be built alone.
 // The whole log must have been noted.
 func (s *Survey) Apart(call *Call) (name []byte, ok bool) {
-	s.runs.seen = nil
+	s.runs = runs{}
 	name, ok = s.loneKey(call)
 	return name, ok && !s.Reaches(name)
 }
