@@ -1,6 +1,10 @@
 package engine
 
-import "math"
+import (
+	"math"
+
+	"github.com/rdbkit/rdbkit/internal/ctext"
+)
 
 var geoHandlers = map[string]handler{
 	"geoadd":            (*Engine).geoadd,
@@ -176,6 +180,8 @@ func (c *geoCommand) parseSize(shape geoShape, width, height, unit []byte) (err 
 		return err
 	case c.width < 0 || c.height < 0:
 		return errRange
+	case c.before70 && string(unit) != ctext.Lower(string(unit)):
+		return errSyntax
 	case is(unit, "m"):
 		c.unit = 1
 	case is(unit, "km"):

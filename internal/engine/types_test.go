@@ -86,6 +86,8 @@ var typeScripts = func() []struct{ server, script, want string } {
 		{"redis-7.4", "ZADD k 1 " + long + "; ZRANGESTORE k k 0 9 BYSCORE LIMIT -1 5", ""},
 		{"redis-8.8", sicily + "COPY g k", "P=3479099956230698 C=3479447370796909"},
 		{"redis-8.8", sicily + "GEORADIUS g 15 37 200 km STOREDIST k", "C=56.4412578701582 P=190.44242984775784"},
+		{"redis-6.2", sicily + "GEORADIUS g 15 37 100 KM STORE k", ""},
+		{"redis-7.2", sicily + "GEORADIUS g 15 37 100 KM STORE k", "C=3479447370796909"},
 		{"valkey-9.1", sicily + "GEOSEARCHSTORE k g BYPOLYGON 3 14 37 16 37 15 39", "C=3479447370796909"},
 
 		{"redis-8.8", "ARSET k 5 a longer-than-7; ARINSERT k x; ARDELRANGE k 5 1", "@1 0=x 6=longer-than-7"},
