@@ -37,20 +37,21 @@ func (c *claim) begin() {
 
 // take claims one entry, and reports whether it did so or dropped a deleted one.
 func (c *claim) take(id streamID) bool {
-	e, p := c.engine, c.group.find(id)
+	e := c.engine
+	p, rank := c.group.find(id)
 	switch exists := c.stream.has(id); {
 	case !exists && e.redisSince(7, 0):
 		return c.group.acknowledge(id)
 	case p == nil && (!exists || !c.force):
 		return false
 	case p == nil:
-		p = c.group.ensure(e, id)
+		p = c.group.addPending(e, id, rank)
 		p.count = 1
 	case p.owner != nil && c.minIdle > 0 && e.now-p.time < c.minIdle:
 		return false
 	}
 	owner := c.group.meet(c.consumer, e.now)
-	p.giveTo(owner)
+	c.group.give(p, owner)
 	p.time, owner.active = c.time, e.now
 	if c.count >= 0 {
 		p.count = uint64(c.count)
@@ -227,7 +228,7 @@ func (e *Engine) xnack(args [][]byte) error {
 		return err
 	}
 	for _, id := range ids {
-		if g.find(id) == nil && (!options.force || !s.has(id)) {
+		if p, _ := g.find(id); p == nil && (!options.force || !s.has(id)) {
 			continue
 		}
 		p := g.ensure(e, id)

@@ -21,6 +21,10 @@ type streamGroup struct {
 	consumers   map[string]*consumer
 	releases    uint64 // how often XNACK has released an entry
 
+	// listed says that each consumer has its own list of pending entries. Most logs
+	// never need those, so they are built when a command first does.
+	listed bool
+
 	references *references // the stream's, if it has any
 	number     uint64      // among those
 }
@@ -38,7 +42,8 @@ const pendingSize = 80
 
 type consumer struct {
 	seen, active int64
-	pending      ranked[streamID]
+	owned        int
+	pending      ranked[streamID] // see streamGroup.listed
 }
 
 func (c *consumer) rankOf(id streamID) int {
@@ -53,17 +58,34 @@ func (p *pendingEntry) countDelivery() {
 	}
 }
 
-// giveTo changes the owner, who may be nil.
-func (p *pendingEntry) giveTo(owner *consumer) {
+// give changes the owner of a pending entry. Either may be nil.
+func (g *streamGroup) give(p *pendingEntry, owner *consumer) {
 	if p.owner == owner {
 		return
 	}
-	if p.owner != nil {
-		p.owner.pending.remove(p.owner.rankOf(p.id))
+	if old := p.owner; old != nil {
+		if old.owned--; g.listed {
+			old.pending.remove(old.rankOf(p.id))
+		}
 	}
 	if p.owner = owner; owner != nil {
-		owner.pending.insert(owner.rankOf(p.id), p.id)
+		if owner.owned++; g.listed {
+			owner.pending.insert(owner.rankOf(p.id), p.id)
+		}
 	}
+}
+
+// pendingOf returns the IDs that a consumer owns.
+func (g *streamGroup) pendingOf(c *consumer) *ranked[streamID] {
+	if !g.listed && c.owned > 0 {
+		g.listed = true
+		for p := range g.pending.from(0) {
+			if p.owner != nil {
+				p.owner.pending.push(p.id)
+			}
+		}
+	}
+	return &c.pending
 }
 
 // seek returns the first pending entry at or after an ID, or nil, and its rank.
@@ -71,20 +93,26 @@ func (g *streamGroup) seek(id streamID) (*pendingEntry, int) {
 	return g.pending.search(func(p *pendingEntry) bool { return !idBefore(p.id, id) })
 }
 
-// find returns a pending entry or nil. It holds until another is added or removed.
-func (g *streamGroup) find(id streamID) *pendingEntry {
-	if p, _ := g.seek(id); p != nil && p.id == id {
-		return p
+// find returns a pending entry or nil, and the rank that it has or would have. It
+// holds until another is added or removed.
+func (g *streamGroup) find(id streamID) (*pendingEntry, int) {
+	p, rank := g.seek(id)
+	if p != nil && p.id != id {
+		return nil, rank
 	}
-	return nil
+	return p, rank
 }
 
 // ensure returns a pending entry, which has no owner if it is new.
 func (g *streamGroup) ensure(e *Engine, id streamID) *pendingEntry {
-	p, rank := g.seek(id)
-	if p != nil && p.id == id {
+	p, rank := g.find(id)
+	if p != nil {
 		return p
 	}
+	return g.addPending(e, id, rank)
+}
+
+func (g *streamGroup) addPending(e *Engine, id streamID, rank int) *pendingEntry {
 	e.reserve(pendingSize)
 	g.pending.insert(rank, pendingEntry{id: id})
 	if g.references != nil {
@@ -95,11 +123,11 @@ func (g *streamGroup) ensure(e *Engine, id streamID) *pendingEntry {
 
 // acknowledge removes a pending entry, and reports whether it was there.
 func (g *streamGroup) acknowledge(id streamID) bool {
-	p, rank := g.seek(id)
-	if p == nil || p.id != id {
+	p, rank := g.find(id)
+	if p == nil {
 		return false
 	}
-	p.giveTo(nil)
+	g.give(p, nil)
 	g.pending.remove(rank)
 	if g.references != nil {
 		g.references.pending.drop(id, g)
@@ -116,7 +144,7 @@ func (g *streamGroup) setLastID(id streamID) {
 }
 
 func (g *streamGroup) setFree(p *pendingEntry) {
-	p.giveTo(nil)
+	g.give(p, nil)
 	g.releases++
 	p.time, p.release = 0, g.releases
 }
@@ -134,8 +162,8 @@ func (g *streamGroup) meet(name []byte, now int64) *consumer {
 
 func (g *streamGroup) removeConsumer(name []byte) {
 	c := g.consumers[string(name)]
-	for c != nil && c.pending.count > 0 {
-		g.acknowledge(c.pending.last())
+	for c != nil && c.owned > 0 {
+		g.acknowledge(g.pendingOf(c).last())
 	}
 	delete(g.consumers, string(name))
 }
@@ -170,11 +198,11 @@ func (s *stream) importGroup(e *Engine, from *rdbfile.StreamGroup) {
 		p := g.ensure(e, entry.ID)
 		p.time, p.count = entry.DeliveryTime, entry.DeliveryCount
 		if entry.Consumer >= 0 && entry.Consumer < len(owners) {
-			p.giveTo(owners[entry.Consumer])
+			g.give(p, owners[entry.Consumer])
 		}
 	}
 	for _, id := range from.Released {
-		if p := g.find(id); p != nil {
+		if p, _ := g.find(id); p != nil {
 			g.setFree(p)
 		}
 	}

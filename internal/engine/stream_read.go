@@ -87,7 +87,7 @@ func (e *Engine) deliverNew(s *stream, g *streamGroup, r *groupRead) {
 		g.setLastID(id)
 		if !r.noAck {
 			p := g.ensure(e, id)
-			p.giveTo(owner)
+			g.give(p, owner)
 			p.time, p.count, owner.active = e.now, 1, e.now
 		}
 		left--
@@ -107,9 +107,10 @@ func (s *stream) entriesReadAfter(g *streamGroup, id streamID) int64 {
 
 func (e *Engine) deliverAgain(s *stream, g *streamGroup, r *groupRead, first streamID) {
 	owner, left := g.meet(r.consumer, e.now), r.count
-	for id := range owner.pending.from(owner.rankOf(first)) {
+	owned := g.pendingOf(owner)
+	for id := range owned.from(owner.rankOf(first)) {
 		if s.has(*id) {
-			p := g.find(*id)
+			p, _ := g.find(*id)
 			p.time = e.now
 			p.countDelivery()
 		}
