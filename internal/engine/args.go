@@ -1,6 +1,9 @@
 package engine
 
 import (
+	"bytes"
+	"math/bits"
+
 	"github.com/rdbkit/rdbkit/internal/ctext"
 	"github.com/rdbkit/rdbkit/internal/packed"
 )
@@ -57,4 +60,36 @@ func addInts(a, b int64) (int64, error) {
 		return 0, errOverflow
 	}
 	return sum, nil
+}
+
+// parseUnsigned reads a number as servers do for stream IDs and array indexes: what
+// is not a plain integer goes to strtoull, which allows blanks, a sign and zeros.
+func parseUnsigned(text []byte) (uint64, bool) {
+	if n, err := parseInt(text); err == nil {
+		return uint64(n), n >= 0
+	}
+	text = bytes.TrimLeft(cString(text), " \t\n\v\f\r")
+	negative := len(text) > 0 && text[0] == '-'
+	if negative || len(text) > 0 && text[0] == '+' {
+		text = text[1:]
+	}
+	var n uint64
+	for _, c := range text {
+		high, low := bits.Mul64(n, 10)
+		if n = low + uint64(c-'0'); c-'0' > 9 || high != 0 || n < low {
+			return 0, false
+		}
+	}
+	if negative {
+		n = -n
+	}
+	return n, len(text) > 0
+}
+
+// cString returns what C sees of an argument.
+func cString(text []byte) []byte {
+	if end := bytes.IndexByte(text, 0); end >= 0 {
+		return text[:end]
+	}
+	return text
 }

@@ -55,7 +55,7 @@ func (e *Engine) hasMember(k key, member []byte) (bool, error) {
 	switch v := e.object(k.cell).(type) {
 	case *largeHash:
 		return v.find(member).cell != nil, nil
-	case interface{ has(member []byte) bool }:
+	case *zset:
 		return v.has(member), nil
 	}
 	if k.form() == formHash {

@@ -124,21 +124,6 @@ func (e *Engine) popFromFirst(names [][]byte, atHead bool, count int64) error {
 	return nil
 }
 
-// afterTimeout checks the timeout of a blocking command, which never waits while
-// loading. A negative position counts from the end.
-func afterTimeout(position int, run handler) handler {
-	return func(e *Engine, args [][]byte) error {
-		timeout, err := parseLongDouble(args[(position+len(args))%len(args)])
-		if err != nil {
-			return err
-		}
-		if seconds, _ := timeout.Float64(); seconds <= -0.001 || seconds*1000 >= float64(math.MaxInt64-e.now) {
-			return errRange
-		}
-		return run(e, args)
-	}
-}
-
 func popFirstOf(atHead bool) handler {
 	return afterTimeout(-1, func(e *Engine, args [][]byte) error {
 		return e.popFromFirst(args[1:len(args)-1], atHead, 1)
@@ -154,22 +139,15 @@ func parseListEnd(word []byte) (atHead bool, err error) {
 
 // popManyFromFirst takes the arguments of LMPOP from the number of keys on.
 func (e *Engine) popManyFromFirst(args [][]byte) error {
-	keys, err := parseIntIn(args[0], 1, int64(len(args)-2))
+	p, err := parseMultiPop(args)
 	if err != nil {
 		return err
 	}
-	atHead, err := parseListEnd(args[1+keys])
-	count := int64(1)
-	if options := args[2+keys:]; err == nil && len(options) > 0 {
-		if len(options) != 2 || !is(options[0], "count") {
-			return errSyntax
-		}
-		count, err = parseIntIn(options[1], 1, math.MaxInt64)
-	}
+	atHead, err := parseListEnd(p.end)
 	if err != nil {
 		return err
 	}
-	return e.popFromFirst(args[1:1+keys], atHead, count)
+	return e.popFromFirst(p.keys, atHead, p.count)
 }
 
 func (e *Engine) rotateItem(args [][]byte) error { return e.moveItem(args[1], args[2], false, true) }

@@ -87,7 +87,7 @@ func (e *Engine) loadValue(k *key, record *rdbfile.Record, src cursor.Cursor) er
 func (e *Engine) loadObject(record *rdbfile.Record, each elementSource) (value, error) {
 	switch record.Type {
 	case rdbfile.TypeZSet:
-		return e.loadZSetRecord(record, each)
+		return e.loadZSet(record, each)
 	case rdbfile.TypeStream:
 		return e.loadStream(each)
 	case rdbfile.TypeArray:

@@ -15,8 +15,7 @@ type pattern struct {
 }
 
 func parsePattern(text []byte) (p pattern) {
-	// Servers search it as a C string.
-	searched, _, _ := bytes.Cut(text, []byte{0})
+	searched := cString(text)
 	star := bytes.IndexByte(searched, '*')
 	if star < 0 {
 		return pattern{itself: string(searched) == "#"}

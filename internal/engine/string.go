@@ -53,11 +53,7 @@ func (e *Engine) stringOf(k *key) ([]byte, error) {
 // putString replaces whatever a key holds, deadline included.
 func (e *Engine) putString(k *key, text []byte) {
 	e.vacate(k)
-	if len(text) <= longestInline {
-		copy(k.shape(formString, len(text)), text)
-	} else {
-		e.putObject(k, (&longString{text}).clone(e))
-	}
+	e.rewriteString(k, text)
 }
 
 // rewriteString replaces the content of a missing or string key, and nothing else.

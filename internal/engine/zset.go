@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/rdbkit/rdbkit/internal/scoretext"
-	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
 var zsetHandlers = map[string]handler{
@@ -28,33 +27,6 @@ var zsetHandlers = map[string]handler{
 }
 
 const errScoreNaN Failure = "the resulting score is not a number"
-
-// loadZSetRecord builds a value from the elements of a record. It returns nil if there are none.
-func (e *Engine) loadZSetRecord(record *rdbfile.Record, each elementSource) (value, error) {
-	z := &zset{}
-	if record.Encoding == rdbfile.EncodingSkiplist {
-		z.unpack(e)
-	}
-	err := each(func(element *rdbfile.Element) error {
-		before := z.len()
-		if z.large == nil && z.count < scoretext.PackedMembers && len(element.Name) <= scoretext.PackedMemberSize {
-			z.remove(element.Name)
-			z.insertPacked(scored{element.Name, element.Score}) // -0 stays in a set that was packed already
-		} else {
-			z.put(e, element.Name, element.Score)
-		}
-		if z.len() == before {
-			return errRepeatedItem
-		}
-		return nil
-	})
-	if err != nil || z.len() == 0 {
-		z.release()
-		return nil, err
-	}
-	z.packIfSmall(e)
-	return z, nil
-}
 
 func (e *Engine) parseScore(text []byte) (float64, error) {
 	score, ok := scoretext.ParsePlain(text)
@@ -205,23 +177,16 @@ func blockingZPop(highest bool) handler {
 	return afterTimeout(-1, func(e *Engine, args [][]byte) error { return e.popScored(args[1:len(args)-1], highest, 1) })
 }
 
-// zmpop takes: numkeys key... MIN|MAX [COUNT n].
+// zmpop takes the arguments of ZMPOP from the number of keys on.
 func (e *Engine) zmpop(args [][]byte) error {
-	keys, err := parseIntIn(args[0], 1, int64(len(args)-2))
+	p, err := parseMultiPop(args)
 	if err != nil {
 		return err
 	}
-	side, rest, count := args[1+keys], args[2+keys:], int64(1)
-	if len(rest) == 2 && is(rest[0], "count") {
-		if count, err = parseIntIn(rest[1], 1, math.MaxInt64); err != nil {
-			return err
-		}
-		rest = nil
-	}
-	if len(rest) > 0 || !is(side, "min") && !is(side, "max") {
+	if !is(p.end, "min") && !is(p.end, "max") {
 		return errSyntax
 	}
-	return e.popScored(args[1:1+keys], is(side, "max"), count)
+	return e.popScored(p.keys, is(p.end, "max"), p.count)
 }
 
 // popScored pops from the first of the keys that exists.

@@ -45,7 +45,7 @@ func (e *Engine) parseZBound(kind zrangeKind, text []byte) (b zbound, err error)
 	}
 	text, b.exclusive = bytes.CutPrefix(text, []byte("("))
 	ok := true
-	switch word, _, _ := bytes.Cut(text, []byte{0}); {
+	switch word := cString(text); {
 	case kind == byScore:
 		b.score, _, ok = e.scores.ParseLoose(text)
 	case b.exclusive:

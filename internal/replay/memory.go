@@ -9,9 +9,9 @@ import (
 	"strings"
 )
 
-// AvailableMemory returns the bytes that this process can use before it is
+// availableMemory returns the bytes that this process can use before it is
 // killed or refused, or zero if that is not known.
-func AvailableMemory() int64 {
+func availableMemory() int64 {
 	bounds := append(linuxMemoryBounds(os.DirFS("/")), platformMemoryBounds()...)
 	if bounds = slices.DeleteFunc(bounds, func(bound int64) bool { return bound <= 0 }); len(bounds) == 0 {
 		return 0

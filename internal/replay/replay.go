@@ -117,7 +117,7 @@ func (c *Cursor) engineOptions() engine.Options {
 	settings := engine.Options{
 		Server:    o.Server,
 		Now:       cmp.Or(o.Now, o.Until, time.Now()),
-		MaxMemory: cmp.Or(o.MaxMemory, AvailableMemory()),
+		MaxMemory: cmp.Or(o.MaxMemory, availableMemory()),
 		Allowed:   o.Allowed,
 	}
 	if writer := c.summary.Writer.Server; !server.Known(o.Server) && server.Known(writer) && writer.Family != server.Dragonfly {
