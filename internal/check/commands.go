@@ -57,12 +57,32 @@ func (c *checker) judgeEntries(reader *aoffile.Reader, end int64) error {
 			}
 		}
 		count++
-		if known, fault := words.dialect.Check(entry.Args); fault != command.Sound || !words.plain[known.ID] {
+		known, fault := words.dialect.Check(entry.Args)
+		if fault != command.Sound || !words.plain[known.ID] {
 			c.judgeCommand(entry)
 			c.restart.observe(reader, entry, count)
+		} else if known.Parent == nil && known.Subcommands() == nil && (entry.Tx == aoffile.TxNone || entry.Tx == aoffile.TxQueued) {
+			words.heads.Learn(entry.Args)
 		}
+		count += c.skimCommands(end)
 	}
 	return nil
+}
+
+// skimCommands passes plain commands that begin before the offset end, and returns
+// how many. The reader need not see them, since they change nothing that it follows.
+func (c *checker) skimCommands(end int64) (count int64) {
+	in, heads := c.in, &c.commands.heads
+	buf, at, stop := in.Buf, in.Pos, in.Pos+int(min(end-in.Offset(), int64(len(in.Buf)-in.Pos)))
+	for ; at < stop; count++ {
+		size, _ := heads.Skim(buf[at:], nil)
+		if size == 0 {
+			break
+		}
+		at += size
+	}
+	in.Pos = at
+	return count
 }
 
 func (c *checker) endCommands(ctx context.Context, reader *aoffile.Reader, err error) error {

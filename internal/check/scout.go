@@ -80,7 +80,7 @@ func (s *scout) run(twin *checker, stretch io.Reader) {
 	in := window.New(stretch, s.end-s.start)
 	in.StartAt(s.start)
 	in.StopSum()
-	twin.summary, twin.restart.db = new(File), -1
+	twin.in, twin.summary, twin.restart.db = in, new(File), -1
 	err := twin.judgeEntries(aoffile.NewReader(in, aoffile.Options{}), math.MaxInt64)
 	s.clean, s.commands, s.db = err == io.EOF && len(twin.report.Findings) == 0, twin.summary.Commands, twin.restart.db
 }

@@ -4,6 +4,7 @@ import (
 	"github.com/rdbkit/rdbkit/internal/command"
 	"github.com/rdbkit/rdbkit/internal/ctext"
 	"github.com/rdbkit/rdbkit/internal/redisconf"
+	"github.com/rdbkit/rdbkit/internal/respcode"
 )
 
 // A vocabulary is the commands that a log may use: a server's own, as its
@@ -11,6 +12,7 @@ import (
 type vocabulary struct {
 	dialect *command.Dialect
 	plain   []bool            // by command ID: judged once, and needs no further look
+	heads   respcode.Skimmer  // of plain commands that have no subcommands
 	allowed map[string]bool   // by --allow-command
 	renames map[string]string // a name in the log to the command that it runs; "" for none
 }

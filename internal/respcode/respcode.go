@@ -1,4 +1,4 @@
-// Package respcode writes the framing of a command: "*2\r\n$3\r\nDEL\r\n$1\r\nk\r\n".
+// Package respcode writes and scans the framing of a command: "*2\r\n$3\r\nDEL\r\n$1\r\nk\r\n".
 package respcode
 
 import (

@@ -6,6 +6,7 @@ import (
 
 	"github.com/rdbkit/rdbkit/aoffile"
 	"github.com/rdbkit/rdbkit/internal/command"
+	"github.com/rdbkit/rdbkit/internal/respcode"
 	"github.com/rdbkit/rdbkit/internal/window"
 )
 
@@ -36,8 +37,9 @@ type scanner struct {
 	stretch   stretch
 	tx        transactions
 	shapes    shapes
-	largest   int64 // size of a command
-	rescanned int64 // no command before this offset is searched a second time
+	heads     respcode.Skimmer // of commands that change neither the database nor the transaction
+	largest   int64            // size of a command
+	rescanned int64            // no command before this offset is searched a second time
 
 	fault  *fault // the first
 	hidden int64  // whole commands taken for the inside of a value
@@ -103,7 +105,9 @@ func (s *scanner) readOutlined() bool {
 	data = data[:min(int64(len(data)), size+2*(start-s.stretch.start.Offset))]
 	s.open(s.strict, data)
 	for more := true; more; {
-		more = s.readEntry(s.strict, 0)
+		if more = s.readEntry(s.strict, 0); more && !s.onTrial(s.here.Commands+1) {
+			s.skim()
+		}
 	}
 	if s.here.Offset > start {
 		return true
@@ -151,6 +155,28 @@ func (s *scanner) readEntry(r *aoffile.Reader, allowed aoffile.Irregular) bool {
 	return true
 }
 
+// skim is readEntry for the commands of the chunk that are like one read before,
+// and of which count would note no more than it does here.
+func (s *scanner) skim() {
+	var nameAndKey [2][]byte
+	for in := &s.chunk; ; {
+		size, count := s.heads.Skim(in.Buf[in.Pos:], nameAndKey[:])
+		if size == 0 {
+			return
+		}
+		in.Pos += size
+		s.previous, s.largest = s.here, max(s.largest, int64(size))
+		s.here.Offset += int64(size)
+		s.here.Commands++
+		s.shapes.add(nameAndKey[:min(count, len(nameAndKey))])
+	}
+}
+
+// onTrial reports whether the command of that number is among the first after a hole.
+func (s *scanner) onTrial(number int64) bool {
+	return s.stretch.afterHole && number-s.stretch.start.Commands <= longChain
+}
+
 // passGiant passes a command too large to hold. Its bytes cannot be searched
 // afterwards, so what follows must vouch for its length now.
 func (s *scanner) passGiant(end int64) bool {
@@ -169,10 +195,10 @@ func (s *scanner) count(args [][]byte, db int) {
 	s.here.Commands++
 	s.largest = max(s.largest, s.here.Offset-s.previous.Offset)
 	c := command.Lookup(args[0])
-	if nth := s.here.Commands - s.stretch.start.Commands; !s.stretch.afterHole || nth > longChain {
-		s.shapes.add(args)
+	if s.onTrial(s.here.Commands) {
+		s.countOnTrial(c, args, s.here.Commands-s.stretch.start.Commands)
 	} else {
-		s.countOnTrial(c, args, nth)
+		s.shapes.add(args)
 	}
 	switch c {
 	case selectCommand:
@@ -184,6 +210,8 @@ func (s *scanner) count(args [][]byte, db int) {
 		s.commit()
 	case discardCommand:
 		s.discarded()
+	default:
+		s.heads.Learn(args)
 	}
 }
 
