@@ -51,13 +51,25 @@ func (r *Reader) openCounted() bool {
 func (r *Reader) readListItem()  { r.element.Value = r.elementText(&r.value, false) }
 func (r *Reader) readSetMember() { r.element.Name = r.elementText(&r.name, false) }
 
+// shortPair is room for two strings of a 6-bit length. With that much in the
+// buffer no read can move a short name, which then need not be copied.
+const shortPair = 2 * 0x40
+
 func (r *Reader) readField() {
+	if rest := r.in.Buf[r.in.Pos:]; len(rest) >= shortPair && rest[0] < 0x40 && rest[1+rest[0]] < 0x40 {
+		value := 2 + int(rest[0])
+		end := value + int(rest[value-1])
+		r.element.Name, r.element.Value = rest[1:value-1:value-1], rest[value:end:end]
+		r.in.Pos, r.record.PlainSize = r.in.Pos+end, r.record.PlainSize+int64(end-2)
+		return
+	}
 	r.element.Name = r.elementText(&r.name, true)
 	r.element.Value = r.elementText(&r.value, false)
 }
 
 func (r *Reader) readBinaryScored() {
-	r.element.Name = r.elementText(&r.name, true)
+	rest := r.in.Buf[r.in.Pos:]
+	r.element.Name = r.elementText(&r.name, len(rest) < shortPair || rest[0] >= 0x40)
 	r.setScore(r.in.Offset(), math.Float64frombits(r.uint64()))
 }
 

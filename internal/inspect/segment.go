@@ -53,10 +53,25 @@ func appendPattern(dst, name []byte) []byte {
 		name = append(name[:longestName:longestName], wildcard)
 	}
 	for level := 1; ; level++ {
-		start := len(dst)
-		if dst, name = appendSegment(dst, name); !isBranch(dst[start:]) {
+		var all uint8
+		start, end := len(dst), 0
+		for ; end < len(name) && classes[name[end]] != classSeparator; end++ {
+			all |= classes[name[end]]
+		}
+		switch text := name[:end]; {
+		case all&classControl != 0 || all&classForeign != 0 && !isPrintable(text):
+			return append(dst, wildcard) // a separator within binary data is none
+		case all == classDigit || end > 4*longestSegment:
+			dst = append(dst, wildcard)
+		case all&classDigit == 0 && end < shortestWordlessHex:
+			dst = append(dst, text...)
+		default:
+			dst = appendSegment(dst, text, all)
+		}
+		if end == len(name) {
 			return dst
 		}
+		dst, name = append(dst, name[end]), name[end+1:]
 		if level == mostLevels {
 			return append(dst[:start], wildcard)
 		}
@@ -73,37 +88,21 @@ func cutSegment(pattern []byte) (segment, rest []byte) {
 	return pattern, nil
 }
 
-// appendSegment appends the first segment of name and its separator, with ids
-// folded into wildcards, and returns the rest of the name.
-func appendSegment(dst, name []byte) (segment, rest []byte) {
-	var all uint8
-	end := 0
-	for ; end < len(name) && classes[name[end]] != classSeparator; end++ {
-		all |= classes[name[end]]
-	}
-	text, start := name[:end], len(dst)
-	switch {
-	case all&classControl != 0 || all&classForeign != 0 && !isPrintable(text):
-		return append(dst, wildcard), nil // a separator within binary data is none
-	case all == classDigit || end > 4*longestSegment:
-		dst = append(dst, wildcard)
-	case all&classDigit == 0 && end < shortestWordlessHex:
-		dst = append(dst, text...)
-	case all&classDigit != 0 && all&classMark == 0:
+// appendSegment appends text that may hold ids. all has the classes of its bytes.
+func appendSegment(dst, text []byte, all uint8) []byte {
+	start := len(dst)
+	if all&classDigit != 0 && all&classMark == 0 {
 		literal := literalPart(text, all)
-		if dst = append(dst, text[:literal]...); literal < end {
+		if dst = append(dst, text[:literal]...); literal < len(text) {
 			dst = append(dst, wildcard)
 		}
-	default:
+	} else {
 		dst = appendWords(dst, text)
 	}
 	if len(dst)-start > longestSegment {
-		dst = append(dst[:start], wildcard)
+		return append(dst[:start], wildcard)
 	}
-	if end == len(name) {
-		return dst, nil
-	}
-	return append(dst, name[end]), name[end+1:]
+	return dst
 }
 
 func isPrintable(text []byte) bool {

@@ -139,11 +139,24 @@ var base64Pairs = func() (pairs [1 << 12]uint16) {
 
 // appendBase64 takes six bytes at a step, where encoding/base64 takes three.
 func appendBase64(dst, value []byte) []byte {
-	dst = slices.Grow(dst, base64.StdEncoding.EncodedLen(len(value)))
-	for ; len(value) >= 8; value = value[6:] {
-		word := binary.BigEndian.Uint64(value)
-		dst = binary.LittleEndian.AppendUint64(dst, uint64(base64Pairs[word>>52])|uint64(base64Pairs[word>>40&0xfff])<<16|
-			uint64(base64Pairs[word>>28&0xfff])<<32|uint64(base64Pairs[word>>16&0xfff])<<48)
+	start, size := len(dst), base64.StdEncoding.EncodedLen(len(value))
+	dst = slices.Grow(dst, size+16)
+	out, at := dst[start:start+size+16], 0
+	for ; len(value) >= 8; value, at = value[6:], at+8 {
+		binary.LittleEndian.PutUint64(out[at:at+8], base64Word(binary.BigEndian.Uint64(value)))
 	}
-	return base64.StdEncoding.AppendEncode(dst, value)
+	var last uint64
+	for i, c := range value {
+		last |= uint64(c) << ((56 - 8*i) & 63)
+	}
+	binary.LittleEndian.PutUint64(out[at:], base64Word(last))
+	binary.LittleEndian.PutUint64(out[at+8:], base64Word(last<<48))
+	binary.LittleEndian.PutUint16(out[at+(4*len(value)+2)/3:], '='|'='<<8)
+	return dst[:start+size]
+}
+
+// base64Word spells the top six bytes of word.
+func base64Word(word uint64) uint64 {
+	return uint64(base64Pairs[word>>52]) | uint64(base64Pairs[word>>40&0xfff])<<16 |
+		uint64(base64Pairs[word>>28&0xfff])<<32 | uint64(base64Pairs[word>>16&0xfff])<<48
 }

@@ -58,13 +58,16 @@ func (c *Container) Len() int { return len(c.entries) }
 // Text returns entry i as a client sees it. A number is spelled out by
 // appending to digits.
 func (c *Container) Text(i int, digits *[]byte) []byte {
-	e := c.entries[i]
-	if !e.isNumber {
-		return c.bytes(e)
+	if e := &c.entries[i]; !e.isNumber {
+		return c.data[e.value:][:e.size:e.size]
 	}
-	start := len(*digits)
-	*digits = decimal.Append(*digits, e.value)
-	return (*digits)[start:len(*digits):len(*digits)]
+	return c.spell(i, digits)
+}
+
+func (c *Container) spell(i int, digits *[]byte) []byte {
+	start, text := len(*digits), decimal.Append(*digits, c.entries[i].value)
+	*digits = text
+	return text[start:len(text):len(text)]
 }
 
 // Int returns entry i if it is a number, or a string that spells one.

@@ -1,18 +1,16 @@
 package rdbcode
 
-import "encoding/binary"
-
 // A shortForm is how a string's first byte lays out its header.
 type shortForm struct {
-	width    uint8  // of the header; 0 for a form that is not short
-	sizeBits uint8  // by which the header's first two bytes are shifted to give the size
-	sizeMask uint16 // 0 for an integer
+	width   uint8  // of the header; 0 for a form that is not short
+	lowMask uint8  // 0xff if the second byte holds the low bits of the size
+	size    uint16 // without those; 0 for an integer
 }
 
 // shortForms stands in for branches, which keys in random order would mispredict.
 var shortForms = func() (forms [256]shortForm) {
-	for first := range 0x40 {
-		forms[first], forms[0x40+first] = shortForm{1, 8, 0x3f}, shortForm{2, 0, 0x3fff}
+	for first := range uint16(0x40) {
+		forms[first], forms[0x40+first] = shortForm{1, 0, first}, shortForm{2, 0xff, first << 8}
 	}
 	forms[Int8].width, forms[Int16].width, forms[Int32].width = 2, 3, 5
 	return forms
@@ -28,14 +26,13 @@ func ShortString(data []byte) (keyAt, valueAt, size, end int) {
 	if len(data) < longestHead {
 		return 0, 0, 0, 0
 	}
-	head, timed := (*[longestHead]byte)(data), 0
-	if head[0] == DeadlineMillis {
-		timed = 1
-	}
-	keyAt = 9*timed + 2
-	valueAt = keyAt + int(head[keyAt-1]&0x3f)
-	form := shortForms[head[valueAt]]
-	size = int(binary.BigEndian.Uint16(head[valueAt:]) >> (form.sizeBits & 15) & form.sizeMask)
+	// Each record's place waits on the one before, so both places of the key's size are loaded at once.
+	head := (*[longestHead]byte)(data)
+	timed := (int(head[0]^DeadlineMillis) - 1) >> 8 // all bits or none
+	untimedSize, timedSize := int(head[1]&0x3f), int(head[10]&0x3f)
+	keyAt, valueAt = 2+9&timed, 2+untimedSize+(9+timedSize-untimedSize)&timed
+	form := &shortForms[head[valueAt&0x7f]]
+	size = int(form.size) + int(head[(valueAt+1)&0x7f]&form.lowMask)
 	end = valueAt + int(form.width) + size
 	if head[keyAt-2] != String || head[keyAt-1] >= 0x40 || form.width == 0 || end > len(data) {
 		return 0, 0, 0, 0
