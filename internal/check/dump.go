@@ -6,10 +6,8 @@ import (
 	"io"
 
 	"github.com/rdbkit/rdbkit/internal/audit"
-	"github.com/rdbkit/rdbkit/internal/cursor"
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/input"
-	"github.com/rdbkit/rdbkit/internal/keyfilter"
 	"github.com/rdbkit/rdbkit/internal/library"
 	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/internal/loadable"
@@ -59,8 +57,8 @@ func (c *checker) checkDump(ctx context.Context, reopen audit.Reopen) (bool, err
 }
 
 func (d *dumpCheck) readRecords(records *audit.Cursor) error {
-	crew := spread.New(records, d.in, keyfilter.Filter{}, func() spread.Task { return &share{whole: d} })
-	for short := int64(0); ; {
+	counter := spread.NewCounter(records, d.in, d.isPlain)
+	for {
 		record, err := records.Next()
 		if err == nil {
 			err = records.Skip()
@@ -75,40 +73,13 @@ func (d *dumpCheck) readRecords(records *audit.Cursor) error {
 		if !d.isPlain(record) {
 			d.judgeKey(record)
 		}
-		skipped := records.SkipStrings(record) // they would be judged as this one was
-		d.summary.Keys, short = d.summary.Keys+1+skipped, short+skipped
-		// Short strings take no longer to check than to cut into runs.
-		if short < d.summary.Keys-d.summary.Keys/8 {
-			_ = crew.Spread(record) // a share's Commit cannot fail
-		}
+		d.summary.Keys += counter.Pass(record)
 	}
 }
 
 // isPlain reports whether a key that has been read is like one that needed no word.
 func (d *dumpCheck) isPlain(record *rdbfile.Record) bool {
 	return d.plain[record.Code] && record.Quirks == 0 && record.DB == d.db && record.Metadata == nil
-}
-
-// A share is a spread.Task that counts plain keys.
-type share struct {
-	whole *dumpCheck
-	keys  int64
-}
-
-func (s *share) Do(keys *spread.Keys) error {
-	s.keys = 0
-	return cursor.Records(keys, func(record *rdbfile.Record) error {
-		if keys.Skip() != nil || !s.whole.isPlain(record) {
-			return spread.ErrDeclined
-		}
-		s.keys += 1 + keys.SkipStrings(record)
-		return nil
-	})
-}
-
-func (s *share) Commit() error {
-	s.whole.summary.Keys += s.keys
-	return nil
 }
 
 func (d *dumpCheck) judgeImage(whole bool) {

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/rdbkit/rdbkit/internal/audit"
-	"github.com/rdbkit/rdbkit/internal/cursor"
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/input"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
@@ -116,8 +115,9 @@ func holdsCommands(ctx context.Context, file *input.File) (bool, error) {
 		return false, err
 	}
 	defer stop()
-	// Any error will be met again, and reported, by the pass that counts.
-	err = cursor.Records(rdbfile.NewReader(in, rdbfile.Options{}), func(*rdbfile.Record) error { return nil })
+	records := audit.New(rdbfile.NewReader(in, rdbfile.Options{}), file.Name, file.Reopener())
+	defer records.Close()
+	_, err = spread.Count(records, in) // any error will be met again, and reported, by the pass that counts
 	return err == nil && input.CommandsFollow(in), nil
 }
 

@@ -7,13 +7,13 @@ import (
 
 	"github.com/rdbkit/rdbkit/internal/audit"
 	"github.com/rdbkit/rdbkit/internal/correct"
-	"github.com/rdbkit/rdbkit/internal/cursor"
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/input"
 	"github.com/rdbkit/rdbkit/internal/patch"
 	"github.com/rdbkit/rdbkit/internal/progress"
 	"github.com/rdbkit/rdbkit/internal/salvage"
 	"github.com/rdbkit/rdbkit/internal/spool"
+	"github.com/rdbkit/rdbkit/internal/spread"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -112,11 +112,7 @@ func (p *Planner) readImage(t *part) (end int64, header rdbfile.Header, err erro
 	reader := rdbfile.NewReader(in, rdbfile.Options{Name: t.file.Name})
 	records := audit.New(reader, t.file.Name, t.file.Reopener())
 	defer records.Close()
-	err = cursor.Records(records, func(record *rdbfile.Record) error {
-		keys, err := records.SkipRun(record)
-		t.keys += keys
-		return err
-	})
+	t.keys, err = spread.Count(records, in)
 	t.seen = in.Offset() + int64(len(in.Buf)-in.Pos)
 	header, _ = reader.Header() // Next has returned any error
 	return in.Offset(), header, err

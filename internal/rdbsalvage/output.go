@@ -13,6 +13,7 @@ import (
 	"github.com/rdbkit/rdbkit/internal/damage"
 	"github.com/rdbkit/rdbkit/internal/patch"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
+	"github.com/rdbkit/rdbkit/internal/spread"
 	"github.com/rdbkit/rdbkit/internal/window"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
@@ -140,14 +141,8 @@ func (p *plan) audit() ([]duplicate, error) {
 	reopen := func() (io.ReadCloser, error) { return io.NopCloser(p.open(edits)), nil }
 	reader := rdbfile.NewReader(in, rdbfile.Options{Name: p.Name})
 	records := audit.New(reader, p.Name, reopen)
-	var err error
-	for err == nil {
-		var record *rdbfile.Record
-		if record, err = records.Next(); err == nil {
-			_, err = records.SkipRun(record)
-		}
-	}
-	if err == io.EOF {
+	_, err := spread.Count(records, in)
+	if err == nil {
 		return nil, nil
 	}
 	if _, readerErr := reader.Next(); readerErr != io.EOF {

@@ -50,6 +50,10 @@ func (s *sweep) run(f *file) error {
 func (s *sweep) noteZeros(block []byte, offset int64, zeros int) int {
 	const word, mostRuns = 8, 64
 	for i := 0; i+word <= len(block) && !s.manyZeros; i += word {
+		// Where no run has begun, one that begins would take the next word too.
+		for zeros == 0 && i+3*word <= len(block) && binary.LittleEndian.Uint64(block[i+word:i+2*word]) != 0 {
+			i += 2 * word
+		}
 		if binary.LittleEndian.Uint64(block[i:]) != 0 {
 			zeros = 0
 		} else if zeros++; zeros == 2 {
