@@ -4,7 +4,10 @@ import (
 	"archive/tar"
 	"archive/zip"
 	"bytes"
+	"cmp"
+	"compress/gzip"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
@@ -15,6 +18,7 @@ import (
 	"testing"
 
 	"github.com/rdbkit/rdbkit/internal/fixture"
+	"github.com/rdbkit/rdbkit/internal/limits"
 	"github.com/rdbkit/rdbkit/internal/rdbcode"
 	"github.com/rdbkit/rdbkit/internal/render"
 )
@@ -35,10 +39,9 @@ func runFrugally(t *testing.T, line, name string, data []byte) (code int) {
 	path := filepath.Join(folder, name)
 	demand(t, os.WriteFile(path, data, 0o600))
 	args := strings.Fields(line)
+	paths := map[string]string{"IN": path, "OUT": filepath.Join(folder, "out"), "SOUND": fixture.Path("redis-8.8/empty.rdb")}
 	for i, arg := range args {
-		if with, ok := map[string]string{"IN": path, "OUT": filepath.Join(folder, "out")}[arg]; ok {
-			args[i] = with
-		}
+		args[i] = cmp.Or(paths[arg], arg)
 	}
 	stdin := bytes.NewReader(data)
 	a := &app{term: render.New(stdin, io.Discard, io.Discard), stdin: stdin, stopWatching: func() {}}
@@ -186,4 +189,41 @@ func TestFalseSizesInAnArchive(t *testing.T) {
 	const hugeDictionary = "\x02\x00\x21\x01\x28\x00\x00\x00"
 	demandDamaged(t, "a.xz", slices.Concat([]byte("\xfd7zXZ\x00"), checked("\x00\x00"), checked(hugeDictionary), []byte{1, 0, byte(len(dump) - 1)}, dump))
 	demandDamaged(t, "a.lz4", slices.Concat([]byte("\x02\x21\x4c\x18\xff\xff\xff\x7f"), dump))
+}
+
+func TestPastALimit(t *testing.T) {
+	wrapped := fixture.A()
+	for layers := 1; layers <= limits.ArchiveLayers+1; layers++ {
+		var packed bytes.Buffer
+		w := gzip.NewWriter(&packed)
+		_, err := w.Write(wrapped)
+		demand(t, errors.Join(err, w.Close()))
+		wrapped = packed.Bytes()
+		if code := runFrugally(t, "check IN", "a.gz", wrapped); (code == 0) != (layers <= limits.ArchiveLayers) {
+			t.Errorf("exit code %d for %d layers", code, layers)
+		}
+	}
+	var longName bytes.Buffer
+	w := tar.NewWriter(&longName)
+	demand(t, errors.Join(w.WriteHeader(&tar.Header{Name: strings.Repeat("n", limits.MemberName+1)}), w.Close()))
+	longText := bytes.Repeat([]byte("#\n"), limits.ConfigSize/2+1)
+	sparse := fmt.Appendf(nil, `{"key":"k","type":"array","value":[[%d,"v"]]}`+"\n", limits.EmptySlots+1)
+	for _, tc := range []struct {
+		line, name string
+		data       []byte
+		want       exitCode
+	}{
+		{"check IN", "a.gz", wrapped, exitCannotRun},
+		{"check IN", "a.tar", longName.Bytes(), exitCannotRun},
+		{"check IN", fixture.ManifestName, slices.Concat([]byte(fixture.Manifest), longText), exitCannotRun},
+		{"check IN", "redis.conf", slices.Concat([]byte("appendonly yes\n"), longText), exitCannotRun},
+		{"check --config IN SOUND", "a.yaml", longText, exitCannotRun},
+		{"verify --checksums IN SOUND", "SHA256SUMS", longText, exitCannotRun},
+		{"verify --digest IN", "a.jsonl", sparse, 3},
+		{"check IN", "a.rdb", append(rdbcode.AppendLength([]byte("REDIS0004\xfe"), limits.Database+1), rdbcode.End), 1},
+	} {
+		if code := runFrugally(t, tc.line, tc.name, tc.data); code != int(tc.want) {
+			t.Errorf("%s: exit code %d for %s, want %d", tc.line, code, tc.name, tc.want)
+		}
+	}
 }

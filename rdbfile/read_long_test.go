@@ -55,6 +55,15 @@ func TestALongCompressedStringIsCheckedInPieces(t *testing.T) {
 	}
 }
 
+// The source holds no more than the length, so reading on would fail in another way.
+func TestAStringPastTheLimitIsRefusedUnread(t *testing.T) {
+	dump := rdbcode.AppendLength([]byte("REDIS0004\x00"), limits.Element+1)
+	_, err := skipAll(append(dump, make([]byte, 1<<20)...), 2*limits.Element)
+	if _, past := errors.AsType[*limits.Error](err); !past {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestAFalseNameIsHeldOnce(t *testing.T) {
 	const claim = 35 << 20
 	dump := append(rdbcode.AppendLength([]byte("REDIS0004\x00"), claim), bytes.Repeat([]byte{0xee}, claim+10)...)

@@ -257,7 +257,9 @@ func (r *Reader) take(n uint64) []byte {
 	in := r.in
 	if n > uint64(len(in.Buf)-in.Pos) {
 		if n > limits.Element {
-			r.skip(n) // a length that is merely false is damage, not a limit
+			if in.Size() == window.UnknownSize || n > uint64(in.Size()-in.Offset()) {
+				r.skip(n) // a length that is merely false is damage, not a limit
+			}
 			r.failLimit()
 		}
 		if !r.need(int(n)) {
