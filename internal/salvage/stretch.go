@@ -255,5 +255,5 @@ func (s *scanner) finish() *Result {
 	r.Damaged = len(r.Losses) > 0
 	r.Tail = len(r.Losses) == 1 && r.Beyond.Kind != Data &&
 		r.Losses[0].Offset == r.Cut.Offset && r.Losses[0].End == s.here.Offset
-	return r
+	return new(*r) // a pointer into the scanner would keep its buffers, for each part of a folder
 }
