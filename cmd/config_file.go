@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"go.yaml.in/yaml/v3"
 
-	"github.com/rdbkit/rdbkit/internal/limits"
+	"github.com/rdbkit/rdbkit/internal/savedtext"
 )
 
 const configVersion = "1"
@@ -41,12 +41,9 @@ func readConfigFile(path string, root *cobra.Command) (configFile, error) {
 		return nil, fmt.Errorf("cannot read the configuration: %w", err)
 	}
 	defer src.Close()
-	data, err := io.ReadAll(io.LimitReader(src, limits.ConfigSize+1))
+	data, err := savedtext.Read(src, path, "configuration")
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the configuration: %w", err)
-	}
-	if len(data) > limits.ConfigSize {
-		return nil, &limits.Error{File: path, What: "bytes of configuration", Most: limits.ConfigSize}
 	}
 	return parseConfig(data, path, root)
 }

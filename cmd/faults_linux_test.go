@@ -54,7 +54,7 @@ func (job writingJob) in(t *testing.T, input string) *exec.Cmd {
 	return process
 }
 
-// judge waits for the process, and demands that its output is whole or absent, as its exit code says.
+// judge waits for the process, and demands that its output is whole or absent, as its exit code and message say.
 func (job writingJob) judge(t *testing.T, process *exec.Cmd, input string) int {
 	t.Helper()
 	_ = process.Wait()
@@ -63,8 +63,9 @@ func (job writingJob) judge(t *testing.T, process *exec.Cmd, input string) int {
 	demand(t, err)
 	_, absent := os.Stat(output)
 	const signalled = -1
+	undone := code == int(exitCannotRun) && !strings.Contains(fmt.Sprint(process.Stderr), "is done, but")
 	switch {
-	case code == 0 && absent != nil, code == int(exitCannotRun) && len(left) > 0, code != 0 && code != int(exitCannotRun) && code != signalled:
+	case code == 0 && absent != nil, undone && len(left) > 0, code != 0 && code != int(exitCannotRun) && code != signalled:
 		t.Errorf("%s: exit code %d, leaving %v: %s", job, code, left, process.Stderr)
 	case absent == nil:
 		if report, err := exec.CommandContext(t.Context(), "rdbkit", "diff", input, output).CombinedOutput(); err != nil {

@@ -8,10 +8,6 @@ import (
 	"github.com/rdbkit/rdbkit/internal/damage"
 )
 
-var severityStyles = map[damage.Severity]Style{
-	damage.SeverityError: Bad, damage.SeverityWarning: Doubtful, damage.SeverityNote: Faint,
-}
-
 // Check writes a verdict, the files that were read, and the findings with the bytes at each fault.
 func (t *Terminal) Check(report *check.Report) {
 	t.Printf("%s: %s\n", t.Paint(Strong, Printable(report.Path)), t.verdict(report))
@@ -19,19 +15,14 @@ func (t *Terminal) Check(report *check.Report) {
 		t.checkedFiles(report.Files)
 	}
 	for _, finding := range report.Findings {
-		if finding.Severity == damage.SeverityNote && t.Quiet {
-			continue
-		}
-		t.Printf("%s %s\n", t.Paint(severityStyles[finding.Severity], string(finding.Severity)+":"), findingText(finding))
+		t.finding(finding)
 		for _, file := range report.Files {
 			if f := file.Fault; f != nil && file.Name == finding.File && f.ErrorOffset == finding.ErrorOffset && finding.Severity == damage.SeverityError {
 				t.bytesAround(f.Context, f.ContextOffset, f.ErrorOffset)
 			}
 		}
 	}
-	if report.Omitted > 0 {
-		t.Printf("and %s\n", countText(int64(report.Omitted), "more finding"))
-	}
+	t.omittedFindings(report.Omitted)
 }
 
 func (t *Terminal) verdict(report *check.Report) string {

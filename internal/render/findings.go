@@ -18,6 +18,23 @@ func findingText(finding damage.Finding) string {
 	return Printable(text + finding.Message)
 }
 
+var severityStyles = map[damage.Severity]Style{
+	damage.SeverityError: Bad, damage.SeverityWarning: Doubtful, damage.SeverityNote: Faint,
+}
+
+// finding prints a finding that is part of the result.
+func (t *Terminal) finding(finding damage.Finding) {
+	if finding.Severity != damage.SeverityNote || !t.Quiet {
+		t.Printf("%s %s\n", t.Paint(severityStyles[finding.Severity], string(finding.Severity)+":"), findingText(finding))
+	}
+}
+
+func (t *Terminal) omittedFindings(count int) {
+	if count > 0 {
+		t.Printf("and %s\n", countText(int64(count), "more finding"))
+	}
+}
+
 // Findings reports on standard error what a job met on its way to a result.
 func (t *Terminal) Findings(findings []damage.Finding) {
 	for _, finding := range findings {

@@ -36,7 +36,7 @@ func (t *Terminal) RepairPlan(plan *repair.Plan) {
 	}
 	for _, finding := range plan.Findings {
 		if finding.Severity != damage.SeverityNote {
-			t.Printf("%s %s\n", t.Paint(severityStyles[finding.Severity], string(finding.Severity)+":"), findingText(finding))
+			t.finding(finding)
 		}
 	}
 }
@@ -121,7 +121,7 @@ func (t *Terminal) step(step repair.Step) {
 	for _, command := range step.Commands {
 		words := []string{Printable(command.Name)}
 		for _, key := range command.Keys {
-			words = append(words, shortKey(key))
+			words = append(words, shorten(string(key)))
 		}
 		t.Printf("      %d  %s\n", command.Offset, strings.Join(words, " "))
 	}
@@ -129,7 +129,7 @@ func (t *Terminal) step(step repair.Step) {
 		t.Printf("      and more\n")
 	}
 	for _, key := range step.Keys {
-		line := fmt.Sprintf("%s: key %s in database %d", key.Fate, shortKey(key.Key), key.DB)
+		line := fmt.Sprintf("%s: key %s in database %d", key.Fate, shorten(string(key.Key)), key.DB)
 		if key.Reason != "" {
 			line += ": " + Printable(key.Reason)
 		}
@@ -138,12 +138,4 @@ func (t *Terminal) step(step repair.Step) {
 	for _, warning := range step.Warnings {
 		t.Printf("      %s %s\n", t.Paint(Doubtful, "warning:"), Printable(warning))
 	}
-}
-
-func shortKey(key []byte) string {
-	const longest = 100
-	if len(key) > longest {
-		return damage.Quote(key)
-	}
-	return Key(key)
 }

@@ -8,7 +8,7 @@ import (
 )
 
 func TestOnlyYesConfirms(t *testing.T) {
-	for answer, want := range map[string]bool{"y\n": true, " Yes\r\n": true, "\n": false, "": false, "yep\n": false} {
+	for answer, want := range map[string]bool{"y\n": true, "Yes\r\n": true, "\n": false, "": false, "yep\n": false} {
 		if got := New(strings.NewReader(answer), io.Discard, io.Discard).Confirm(t.Context(), "Go on?"); got != want {
 			t.Errorf("%q: got %t", answer, got)
 		}

@@ -71,13 +71,9 @@ func (t *Terminal) verifyVerdict(report *verify.Report) {
 
 func (t *Terminal) verifyFindings(report *verify.Report) {
 	for _, finding := range report.Findings {
-		if finding.Severity != damage.SeverityNote || !t.Quiet {
-			t.Printf("%s %s\n", t.Paint(severityStyles[finding.Severity], string(finding.Severity)+":"), findingText(finding))
-		}
+		t.finding(finding)
 	}
-	if report.Omitted > 0 {
-		t.Printf("and %s\n", countText(int64(report.Omitted), "more finding"))
-	}
+	t.omittedFindings(report.Omitted)
 }
 
 var resultStyles = map[verify.Result]Style{verify.Passed: Good, verify.Failed: Bad, verify.Skipped: Faint}
