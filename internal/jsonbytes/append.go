@@ -9,27 +9,6 @@ import (
 	"unicode/utf8"
 )
 
-func isPlainByte(c byte) bool { return c-' ' < 0x7f-' ' && c != '"' && c != '\\' }
-
-// IsPlain reports whether text is ASCII that stands in a JSON string as it is.
-func IsPlain(text []byte) bool {
-	if len(text) < 8 {
-		for _, c := range text {
-			if !isPlainByte(c) {
-				return false
-			}
-		}
-		return true
-	}
-	for rest := text; len(rest) > 8; rest = rest[8:] {
-		if word := binary.LittleEndian.Uint64(rest); escapes(word)|word&tops != 0 {
-			return false
-		}
-	}
-	word := binary.LittleEndian.Uint64(text[len(text)-8:])
-	return escapes(word)|word&tops == 0
-}
-
 // pieceSize bounds the room that is made in advance. Base64 pads what is no multiple of three.
 const pieceSize = 3 << 14
 
@@ -117,7 +96,7 @@ func appendSpelling(dst []byte, c byte) []byte {
 	if short := strings.IndexByte("\"\\\n\r\t", c); short >= 0 {
 		return append(dst, '\\', `"\nrt`[short])
 	}
-	if isPlainByte(c) || c >= utf8.RuneSelf {
+	if c >= ' ' && c != 0x7f {
 		return append(dst, c)
 	}
 	return appendUnit(dst, rune(c))

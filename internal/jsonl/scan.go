@@ -6,11 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"unicode/utf16"
-	"unicode/utf8"
 
 	"github.com/rdbkit/rdbkit/internal/damage"
-	"github.com/rdbkit/rdbkit/internal/jsonbytes"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -164,102 +161,6 @@ func (s *scanner) skip() int {
 		s.pos++
 	}
 	return start
-}
-
-func (s *scanner) skipString() {
-	for start := s.pos; ; {
-		next := bytes.IndexByte(s.line[s.pos+1:], '"')
-		if next < 0 {
-			s.seek(start).failAs(damage.Truncated, "a string has no closing quote")
-			return
-		}
-		s.pos += 1 + next
-		escapes := s.pos
-		for s.line[escapes-1] == '\\' {
-			escapes--
-		}
-		if (s.pos-escapes)%2 == 0 {
-			s.pos++
-			return
-		}
-	}
-}
-
-// string reads a JSON string. The result holds until decoded is emptied.
-func (s *scanner) string() []byte {
-	if s.peek() != '"' {
-		s.want("a string")
-		return nil
-	}
-	start := s.pos
-	if s.skipString(); s.fault != nil {
-		return nil
-	}
-	text := s.line[start+1 : s.pos-1 : s.pos-1]
-	if jsonbytes.IsPlain(text) {
-		return text
-	}
-	decoded, problem := unescape(s.decoded, text)
-	if problem != "" {
-		s.seek(start).fail("%s", problem)
-		return nil
-	}
-	text, s.decoded = decoded[len(s.decoded):], decoded
-	return text
-}
-
-func unescape(dst, text []byte) (_ []byte, problem string) {
-	if !utf8.Valid(text) {
-		return nil, `a string is not UTF-8: save the file as UTF-8, and write other bytes as {"base64":"..."}`
-	}
-	dst = slices.Grow(dst, len(text))
-	for i := 0; i < len(text); i++ {
-		c := text[i]
-		if c < ' ' {
-			return nil, fmt.Sprintf("a string holds the control character %q without an escape", c)
-		}
-		if c != '\\' {
-			dst = append(dst, c)
-			continue
-		}
-		if known := bytes.IndexByte([]byte(`"\/bfnrt`), text[i+1]); known >= 0 {
-			dst = append(dst, "\"\\/\b\f\n\r\t"[known])
-			i++
-			continue
-		}
-		r, size := escapedRune(text[i:])
-		if size == 0 {
-			return nil, fmt.Sprintf("a string holds the escape %s, which is no character", damage.Quote(text[i:min(i+6, len(text))]))
-		}
-		dst = utf8.AppendRune(dst, r)
-		i += size - 1
-	}
-	return dst, ""
-}
-
-// escapedRune reads \uXXXX, or a pair of them. A size of 0 says that it could not.
-func escapedRune(text []byte) (r rune, size int) {
-	const escapeSize = len(`\uXXXX`)
-	unit := func(text []byte) rune {
-		if len(text) < escapeSize || text[0] != '\\' || text[1] != 'u' {
-			return -1
-		}
-		n, err := strconv.ParseUint(string(text[2:escapeSize]), 16, 16)
-		if err != nil {
-			return -1
-		}
-		return rune(n)
-	}
-	switch r = unit(text); {
-	case r < 0:
-		return 0, 0
-	case !utf16.IsSurrogate(r):
-		return r, escapeSize
-	}
-	if r = utf16.DecodeRune(r, unit(text[escapeSize:])); r == utf8.RuneError {
-		return 0, 0
-	}
-	return r, 2 * escapeSize
 }
 
 var base64Field = []string{"base64"}
