@@ -25,14 +25,10 @@ func (c *Compressor) Compress(dst, src []byte) []byte {
 	c.base += uint32(len(src))
 
 	literal := 0
-	for at := 0; at+4 <= len(src); {
-		head := binary.LittleEndian.Uint32(src[at:]) << 8
-		slot := &c.positions[head*2654435761>>(32-tableBits)]
-		from := int(*slot) - int(base)
-		*slot = base + uint32(at)
-		if from < 0 || at-from > farthestMatch || binary.LittleEndian.Uint32(src[from:])<<8 != head {
-			at += 1 + (at-literal)>>6 // hurry through what does not compress
-			continue
+	for at := 0; ; {
+		var from int
+		if at, from = c.nextMatch(src, at, base); at < 0 {
+			break
 		}
 		count := commonPrefix(src[from:], src[at:min(at+longestMatch, len(src))])
 		dst = appendMatch(appendLiterals(dst, src[literal:at]), count, at-from-1)
@@ -40,6 +36,20 @@ func (c *Compressor) Compress(dst, src []byte) []byte {
 		literal = at
 	}
 	return appendLiterals(dst, src[literal:])
+}
+
+// nextMatch returns the first place from start whose three bytes it has met
+// within reach, and where that was, or -1. It is a loop of its own so that all it needs fits in registers.
+func (c *Compressor) nextMatch(src []byte, start int, base uint32) (at, from int) {
+	for at = start; at >= 0 && at < len(src)-3; at += 1 + (at-start)>>6 { // hurry through what does not compress
+		head := binary.LittleEndian.Uint32(src[at:at+4:at+4]) << 8
+		slot, here := &c.positions[head*2654435761>>(32-tableBits)], base+uint32(at)
+		distance := int(here - *slot)
+		if *slot = here; distance <= min(at, farthestMatch) && binary.LittleEndian.Uint32(src[at-distance:])<<8 == head {
+			return at, at - distance
+		}
+	}
+	return -1, 0
 }
 
 // commonPrefix needs earlier to be at least as long as later.

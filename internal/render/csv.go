@@ -2,13 +2,14 @@ package render
 
 import (
 	"bytes"
+	"slices"
 	"strings"
 )
 
 // appendCSV appends one cell of text to a line of CSV. A cell that a spreadsheet
 // would run as a formula gets an apostrophe in front.
 func appendCSV(line, cell []byte) []byte {
-	quoted := bytes.ContainsAny(cell, "\",\r\n")
+	quoted := slices.ContainsFunc(cell, func(c byte) bool { return c <= ',' && (c == '"' || c == ',' || c == '\r' || c == '\n') })
 	if quoted {
 		line = append(line, '"')
 	}

@@ -1,9 +1,9 @@
 package render
 
 import (
-	"strconv"
 	"time"
 
+	"github.com/rdbkit/rdbkit/internal/decimal"
 	"github.com/rdbkit/rdbkit/internal/inspect"
 	"github.com/rdbkit/rdbkit/internal/jsonbytes"
 	"github.com/rdbkit/rdbkit/rdbfile"
@@ -27,11 +27,11 @@ func (l *KeyList) Text(key *inspect.Key) error {
 		l.begun = true
 		l.t.Printf("%s\n", l.t.Paint(Strong, header))
 	}
-	line := strconv.AppendInt(l.line[:0], int64(key.DB), 10)
+	line := decimal.Append(l.line[:0], int64(key.DB))
 	line = append(padTo(line, typeAt), typeName(key.Record)...)
 	line = padTo(append(padTo(line, formAt), key.Form...), bytesAt)
 	for _, number := range [...]int64{key.Size, key.Memory, key.Len} {
-		l.cell = strconv.AppendInt(l.cell[:0], number, 10)
+		l.cell = decimal.Append(l.cell[:0], number)
 		line = append(append(padTo(line, len(line)+numberWidth-len(l.cell)-2), l.cell...), ' ', ' ')
 	}
 	if key.HasDeadline {
@@ -79,12 +79,12 @@ func (l *KeyList) BeginCSV() {
 func (l *KeyList) CSV(key *inspect.Key) error {
 	l.BeginCSV()
 	l.cell = appendKey(l.cell[:0], key.Key)
-	line := append(strconv.AppendInt(l.line[:0], int64(key.DB), 10), ',')
+	line := append(decimal.Append(l.line[:0], int64(key.DB)), ',')
 	line = append(append(appendCSV(line, l.cell), ','), key.Type.String()...)
 	line = append(append(line, ','), key.Form...)
 	for _, number := range keyNumbers(key) {
 		if line = append(line, ','); number.known {
-			line = strconv.AppendInt(line, number.value, 10)
+			line = decimal.Append(line, number.value)
 		}
 	}
 	if line = append(line, ','); key.Type == rdbfile.TypeModule {
@@ -96,13 +96,13 @@ func (l *KeyList) CSV(key *inspect.Key) error {
 // JSON prints a row as one object, with null for what a key lacks.
 func (l *KeyList) JSON(key *inspect.Key) error {
 	labels := [...]string{`","bytes":`, `,"memory":`, `,"length":`, `,"deadline":`, `,"idle":`, `,"frequency":`, `,"offset":`}
-	line := strconv.AppendInt(append(l.line[:0], `{"db":`...), int64(key.DB), 10)
+	line := decimal.Append(append(l.line[:0], `{"db":`...), int64(key.DB))
 	line = jsonbytes.Append(append(line, `,"key":`...), key.Key)
 	line = append(append(line, `,"type":"`...), key.Type.String()...)
 	line = append(append(line, `","encoding":"`...), key.Form...)
 	for i, number := range keyNumbers(key) {
 		if line = append(line, labels[i]...); number.known {
-			line = strconv.AppendInt(line, number.value, 10)
+			line = decimal.Append(line, number.value)
 		} else {
 			line = append(line, "null"...)
 		}

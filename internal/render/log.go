@@ -8,6 +8,7 @@ import (
 
 	"github.com/rdbkit/rdbkit/internal/aoflog"
 	"github.com/rdbkit/rdbkit/internal/ctext"
+	"github.com/rdbkit/rdbkit/internal/decimal"
 	"github.com/rdbkit/rdbkit/internal/input"
 	"github.com/rdbkit/rdbkit/internal/jsonbytes"
 )
@@ -56,9 +57,9 @@ func (l *Log) Text(row *aoflog.Row) error {
 	if l.file != row.File {
 		l.file, l.fileText = row.File, []byte(Printable(aoflog.ShortName(row.File))+":")
 	}
-	line := strconv.AppendInt(append(l.line[:0], l.fileText...), row.Offset, 10)
+	line := decimal.Append(append(l.line[:0], l.fileText...), row.Offset)
 	line = append(padTo(line, l.placeWidth), l.moment(row.Time, "-")...)
-	line = strconv.AppendInt(padTo(line, l.placeWidth+2+logTimeWidth), int64(row.DB), 10)
+	line = decimal.Append(padTo(line, l.placeWidth+2+logTimeWidth), int64(row.DB))
 	return l.print(l.appendShortened(padTo(line, l.placeWidth+2+logTimeWidth+2+logDBWidth), row.Args))
 }
 
@@ -85,7 +86,7 @@ func (l *Log) appendShortened(line []byte, args [][]byte) []byte {
 			line = appendWord(line, arg)
 		case i < mostArgs:
 			line = append(appendWord(line, arg[:most]), "...("...)
-			line = append(strconv.AppendInt(line, int64(len(arg)), 10), " bytes)"...)
+			line = append(decimal.Append(line, int64(len(arg))), " bytes)"...)
 		default:
 			return fmt.Appendf(line, "...(%d arguments)", len(args)-1)
 		}
@@ -130,9 +131,9 @@ func (l *Log) CSV(row *aoflog.Row) error {
 		l.BeginCSV()
 		l.file, l.fileText = row.File, append(appendCSV(nil, []byte(Printable(row.File.Name))), ',')
 	}
-	line := strconv.AppendInt(append(l.line[:0], l.fileText...), row.Offset, 10)
+	line := decimal.Append(append(l.line[:0], l.fileText...), row.Offset)
 	line = append(append(append(line, ','), l.moment(row.Time, "")...), ',')
-	line = append(strconv.AppendInt(line, int64(row.DB), 10), ',')
+	line = append(decimal.Append(line, int64(row.DB)), ',')
 	l.cell = l.cell[:0]
 	for _, arg := range row.Args {
 		l.cell = append(appendWord(l.cell, arg), ' ')
@@ -145,13 +146,13 @@ func (l *Log) JSON(row *aoflog.Row) error {
 	if l.file != row.File {
 		l.file, l.fileText = row.File, jsonbytes.Append([]byte(`{"file":`), []byte(row.File.Name))
 	}
-	line := strconv.AppendInt(append(append(l.line[:0], l.fileText...), `,"offset":`...), row.Offset, 10)
+	line := decimal.Append(append(append(l.line[:0], l.fileText...), `,"offset":`...), row.Offset)
 	if line = append(line, `,"time":`...); row.Time == 0 {
 		line = append(line, "null"...)
 	} else {
-		line = strconv.AppendInt(line, row.Time, 10)
+		line = decimal.Append(line, row.Time)
 	}
-	line = append(strconv.AppendInt(append(line, `,"db":`...), int64(row.DB), 10), `,"args":[`...)
+	line = append(decimal.Append(append(line, `,"db":`...), int64(row.DB)), `,"args":[`...)
 	for _, arg := range row.Args {
 		line = append(l.appendJSON(line, arg), ',')
 	}
