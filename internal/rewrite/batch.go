@@ -1,6 +1,7 @@
 package rewrite
 
 import (
+	"encoding/binary"
 	"io"
 	"slices"
 
@@ -51,7 +52,7 @@ func (b *batch) fail(err error) {
 
 func (b *batch) words(words ...string) *batch {
 	for _, word := range words {
-		b.out = respcode.AppendArgument(b.out, []byte(word))
+		b.out = respcode.AppendArgument(b.out, word)
 	}
 	b.args += len(words)
 	return b
@@ -63,21 +64,43 @@ func (b *batch) framed(word string) *batch {
 	return b
 }
 
+// shortHeaders holds the header of each short argument from the low byte up, and
+// its size in the top byte. Looking it up spares a branch on the number of digits.
+var shortHeaders = func() (headers [1000]uint64) {
+	for size := range headers {
+		var word [16]byte
+		width := len(respcode.AppendHeader(word[:0], '$', size))
+		headers[size] = binary.LittleEndian.Uint64(word[:]) | uint64(width)<<56
+	}
+	return headers
+}()
+
 // arg adds an argument. One of batchSize or more must last until the command is sent.
 func (b *batch) arg(arg []byte) *batch {
+	const room = len(shortHeaders) + 16
 	b.args++
-	if len(arg) < batchSize {
-		b.out = respcode.AppendArgument(b.out, arg)
-	} else {
-		b.holdLarge(arg)
+	size, at := len(arg), len(b.out)
+	if size >= len(shortHeaders) || at+room > cap(b.out) {
+		return b.longArg(arg)
 	}
+	out, header := (*[room]byte)(b.out[at:at+room]), shortHeaders[size]
+	start := int(header >> 56 & 7)
+	binary.LittleEndian.PutUint64(out[:], header)
+	out[start+size], out[start+size+1] = '\r', '\n'
+	b.out = b.out[:at+start+size+2]
+	copy(out[start:], arg)
 	return b
 }
 
-func (b *batch) holdLarge(arg []byte) {
+func (b *batch) longArg(arg []byte) *batch {
+	if len(arg) < batchSize {
+		b.out = respcode.AppendArgument(b.out, arg)
+		return b
+	}
 	b.out = respcode.AppendHeader(b.out, '$', len(arg))
 	b.large = append(b.large, largeArgument{len(b.out), arg})
 	b.out = append(b.out, '\r', '\n')
+	return b
 }
 
 // part adds an argument of an item. A large one fills the batch, and so is sent before its loan ends.
