@@ -17,7 +17,7 @@ const (
 )
 
 // An ahead is a cursor that decodes on another goroutine, while its caller
-// encodes. Its records have what a writer needs, and no sizes or offsets.
+// encodes. It serves inputs that no crew can divide. Its records have what a writer needs, and no sizes or offsets.
 type ahead struct {
 	full, free chan *parcel
 	quit, done chan struct{}

@@ -158,6 +158,7 @@ func (j *job) read(ctx context.Context, p *pass, src *source) error {
 	defer func() { _ = data.Close() }()
 	if p.merger.alone() { // a merge must see every name
 		p.crew = data.Crew(p.newShare)
+		defer p.closeShares()
 	}
 	if p.crew == nil && p.sink != nil && runtime.GOMAXPROCS(0) > 1 {
 		ahead := newAhead(data)

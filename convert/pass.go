@@ -23,10 +23,11 @@ type pass struct {
 	// sink is nil in a trial, and from the moment that the conversion is bound to
 	// be refused. The pass then goes on to list all the reasons.
 	sink cursor.Sink
-	// For the shares of other cores, but nil in a trial: where sink writes, and how to make its like.
-	out     *backgroundWriter
-	newSink func(io.Writer) cursor.Sink
-	crew    *spread.Crew // of the current input
+
+	crew    *spread.Crew // nil unless the input is one dump
+	shares  []*share
+	out     *backgroundWriter           // what sink writes to
+	newSink func(io.Writer) cursor.Sink // makes one like sink; nil in a trial
 
 	src    *source
 	origin server.Release

@@ -21,7 +21,21 @@ func (p *pass) newShare() spread.Task {
 	s := &share{whole: p}
 	s.part = pass{options: p.options, target: p.target, now: p.now, report: &s.report, src: p.src, origin: p.origin}
 	s.part.merger.first, s.part.merger.last = true, true
+	p.shares = append(p.shares, s)
 	return s
+}
+
+func (p *pass) closeShares() {
+	for _, s := range p.shares {
+		s.closeSink()
+	}
+}
+
+func (s *share) closeSink() {
+	if s.sink != nil {
+		_ = s.sink.Close() // only to release what it holds
+		s.sink = nil
+	}
 }
 
 // Do implements spread.Task.
@@ -31,9 +45,8 @@ func (s *share) Do(keys *spread.Keys) error {
 	}
 	s.part.sink, s.part.tally, s.part.lacked, s.report, s.db = s.sink, tally{}, 0, Report{}, keys.DB
 	err := s.convert(keys)
-	if err != nil && s.sink != nil {
-		_ = s.sink.Close() // it may have stopped anywhere
-		s.sink = nil
+	if err != nil {
+		s.closeSink() // it may have stopped anywhere
 	}
 	return err
 }
