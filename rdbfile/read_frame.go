@@ -136,6 +136,7 @@ func (r *Reader) failUnknown(at int64, what string) {
 func (r *Reader) findTrailer() bool {
 	const stretch, trailerSize = 16 << 10, 1 + rdbcode.ChecksumSize
 	sum := r.in.Sum()
+	r.in.StopSum() // from here it is kept marker by marker
 	for {
 		data, err := r.in.Peek(stretch + trailerSize + rdbcode.ReplicationMarkSize + 1)
 		if err != nil {
