@@ -16,11 +16,10 @@ const (
 	mostFetched  = 1024 // bytes of one packed value
 )
 
-// A lookahead holds the chains of one span.
+// A lookahead holds the probes that are under way.
 type lookahead struct {
 	probes [mostProbes]probe
 	count  int // of the probes
-	chains []chain
 }
 
 // A probe is a name that will be looked for in a dict.
@@ -45,6 +44,9 @@ type prefetcher interface {
 }
 
 func (e *Engine) prefetch(calls []Call) {
+	if len(calls) == 1 {
+		return // there is nothing to overlap with
+	}
 	l, db := &e.lookahead, e.db
 	for i := range calls {
 		call := &calls[i]
@@ -56,23 +58,25 @@ func (e *Engine) prefetch(calls []Call) {
 			l.probe(&db.keys, call.hash, call)
 		}
 	}
-	for _, p := range l.fetchCells(e.arena) {
+	keys, chains := l.fetchCells(e.arena), make([]chain, 0, prefetchSpan)
+	for _, p := range keys {
 		if c := e.arena.cell(p.ref); c != nil && c.form() == formObject {
 			v := &e.objects.values[c.objectNumber()]
 			memhint.Fetch(v)
-			l.chains = append(l.chains, chain{p.call, v})
+			chains = append(chains, chain{p.call, v})
 		}
 	}
-	for depth := 0; len(l.chains) > 0; depth++ {
-		left := l.chains[:0]
-		for _, c := range l.chains {
+	for depth := 0; len(chains) > 0; depth++ {
+		left := chains[:0]
+		for _, c := range chains {
 			if v, ok := (*c.value).(prefetcher); ok && v.prefetch(l, c.call, depth) {
 				left = append(left, c)
 			}
 		}
-		l.chains = left
+		chains = left
 	}
-	l.fetchCells(e.arena)
+	members := l.fetchCells(e.arena)
+	clear(l.probes[:max(len(keys), len(members))]) // or they would keep a flushed dataset alive
 }
 
 func (l *lookahead) probe(d *dict, hash uint64, call *Call) {
@@ -147,7 +151,7 @@ func (z *zset) prefetch(l *lookahead, call *Call, depth int) bool {
 }
 
 func (v *list) prefetch(_ *lookahead, _ *Call, depth int) bool {
-	const edge = 128
+	const edge = 64
 	switch depth {
 	case 0:
 		memhint.Fetch(v)
