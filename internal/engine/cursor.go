@@ -17,7 +17,7 @@ type Cursor struct {
 	libraries []string
 	numbers   []int // of the databases still to come
 	number    int
-	keys      []ref
+	keys      walk
 	notes     *keyNotes
 	members   []string // of the last key, with deadlines still to be yielded
 
@@ -47,13 +47,13 @@ func (c *Cursor) Next() (*rdbfile.Record, error) {
 		}
 		c.members = c.members[1:]
 	default:
-		for len(c.keys) == 0 {
+		r := c.keys.next()
+		for ; r == 0; r = c.keys.next() {
 			if err := c.nextDatabase(); err != nil {
 				return nil, err
 			}
 		}
-		c.openKey(c.engine.arena.cell(c.keys[0]))
-		c.keys = c.keys[1:]
+		c.openKey(c.engine.arena.cell(r))
 	}
 	return &c.record, nil
 }
@@ -63,7 +63,7 @@ func (c *Cursor) nextDatabase() (err error) {
 	if len(c.numbers) == 0 {
 		return io.EOF
 	}
-	c.keys = c.engine.databases[c.numbers[0]].keys.refs()
+	c.keys = c.engine.databases[c.numbers[0]].keys.walk()
 	c.number, c.numbers = c.numbers[0], c.numbers[1:]
 	return nil
 }

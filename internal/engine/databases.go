@@ -80,7 +80,7 @@ func (e *Engine) flushAll(args [][]byte) error {
 }
 
 func (e *Engine) flush(db *database) {
-	for _, r := range db.keys.refs() {
+	for r := range db.keys.refs {
 		e.releaseValue(e.arena.cell(r))
 		e.arena.free(r)
 	}

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"hash/maphash"
 	"math/bits"
-	"slices"
 
 	"github.com/rdbkit/rdbkit/internal/memhint"
 )
@@ -82,40 +81,9 @@ func (d *dict) guess(hash uint64) ref {
 	}
 }
 
-// refs returns every cell in the arena's order, which does not depend on the hash.
-func (d *dict) refs() []ref {
-	d.arena.budget.reserve(int64(d.count) * 8)
-	refs := make([]ref, 0, d.count)
-	const worthABitmap = 16 // cells for each page of the arena
-	if d.count > worthABitmap*len(d.arena.pages) {
-		return d.appendRefsByBitmap(refs)
-	}
-	for _, slot := range d.slots {
-		if slot != 0 {
-			refs = append(refs, ref(slot&refMask))
-		}
-	}
-	slices.Sort(refs)
-	return refs
-}
-
-func (d *dict) appendRefsByBitmap(refs []ref) []ref {
-	bitmap := make([]uint64, len(d.arena.pages)<<offsetBits/64)
-	for _, slot := range d.slots {
-		bitmap[slot&refMask/64] |= 1 << (slot % 64)
-	}
-	bitmap[0] = 0 // marked by the empty slots
-	for i, word := range bitmap {
-		for ; word != 0; word &= word - 1 {
-			refs = append(refs, ref(i*64+bits.TrailingZeros64(word)))
-		}
-	}
-	return refs
-}
-
 // release frees every cell and leaves the dict empty.
 func (d *dict) release() {
-	for _, r := range d.refs() {
+	for r := range d.refs {
 		d.arena.free(r)
 	}
 	*d = dict{arena: d.arena}
@@ -123,7 +91,7 @@ func (d *dict) release() {
 
 func (d *dict) clone() dict {
 	twin := dict{arena: d.arena}
-	for _, r := range d.refs() {
+	for r := range d.refs {
 		c := d.arena.cell(r)
 		at := twin.find(c.name())
 		at.set(c.value())
@@ -165,19 +133,19 @@ func (at *entry) set(value []byte) { copy(at.resize(len(value)), value) }
 // size bytes. New bytes are not cleared.
 func (at *entry) resize(size int) []byte {
 	if at.cell == nil {
-		at.insert(size, 0)
+		at.insert(size)
 		return at.cell.value()
 	}
 	when, timed := at.cell.deadline()
-	start := at.cell.nameEnd()
-	need := start + size
+	name, value, _ := at.cell.bounds()
+	content := value - name + size
 	if timed {
-		need += deadlineSize
+		content += deadlineSize
 	}
-	if need > len(at.cell) || need < len(at.cell)/2-cellHeader {
-		at.move(need, min(at.cell.valueEnd(), start+size))
+	if need := name + content; need > len(at.cell) || need < len(at.cell)/2-wideHeader {
+		at.move(content, size)
 	}
-	binary.LittleEndian.PutUint32(at.cell[5:], uint32(size))
+	start := at.cell.setSizes(value-name, size) + value - name
 	if timed {
 		binary.LittleEndian.PutUint64(at.cell[start+size:], uint64(when))
 	}
@@ -185,37 +153,38 @@ func (at *entry) resize(size int) []byte {
 }
 
 func (at *entry) setDeadline(when int64) {
-	end := at.cell.valueEnd()
+	name, value, end := at.cell.bounds()
 	if end+deadlineSize > len(at.cell) {
-		at.move(end+deadlineSize, end)
+		at.move(end-name+deadlineSize, end-value)
+		_, _, end = at.cell.bounds()
 	}
 	at.cell[0] |= tagDeadline
 	binary.LittleEndian.PutUint64(at.cell[end:], uint64(when))
 }
 
-func (at *entry) insert(size, slack int) {
+func (at *entry) insert(size int) {
 	d := at.dict
 	if d.count >= len(d.slots)/4*3 {
 		d.rehash(max(2*len(d.slots), fewestSlots))
 		at.slot = d.vacancy(at.hash)
 	}
-	r := d.arena.alloc(cellHeader + len(at.name) + size + slack)
+	r := d.arena.alloc(cellSizeFor(len(at.name) + size))
 	d.slots[at.slot] = at.hash | uint64(r)
 	d.count++
 	c := d.arena.cell(r)
 	c[0] = 0
-	binary.LittleEndian.PutUint32(c[1:], uint32(len(at.name)))
-	binary.LittleEndian.PutUint32(c[5:], uint32(size))
-	copy(c[cellHeader:], at.name)
+	copy(c[c.setSizes(len(at.name), size):], at.name)
 	at.cell = c
 }
 
-// move puts the first keep bytes of the cell in a new one of the given size.
-func (at *entry) move(size, keep int) {
+// move puts the name, and the value cut or extended to size, in a new cell with room for content bytes.
+func (at *entry) move(content, size int) {
 	a := at.dict.arena
-	r := a.alloc(size)
+	r := a.alloc(cellSizeFor(content))
 	c := a.cell(r)
-	copy(c, at.cell[:keep])
+	name, value, end := at.cell.bounds()
+	c[0] = at.cell[0]
+	copy(c[c.setSizes(value-name, size):], at.cell[name:min(end, value+size)])
 	a.free(at.ref())
 	at.dict.slots[at.slot], at.cell = at.hash|uint64(r), c
 }

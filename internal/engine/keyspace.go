@@ -126,19 +126,12 @@ func (e *Engine) releaseValue(c cell) {
 
 // shape creates the key if need be, and returns its cell's value at a new size.
 func (k *key) shape(f form, size int) []byte {
-	if !k.found() {
-		k.create(size, 0)
+	if !k.found() && k.db.bySlot != nil {
+		k.db.indexSlot(k.name)
 	}
 	value := k.resize(size)
 	k.setForm(f)
 	return value
-}
-
-func (k *key) create(size, slack int) {
-	k.insert(size, slack)
-	if k.db.bySlot != nil {
-		k.db.indexSlot(k.name)
-	}
 }
 
 // putObject points a key that holds no object at v.

@@ -29,13 +29,12 @@ func (s *largeSet) elements() nextElement { return dictElements(&s.dict) }
 func (s *largeSet) clone(*Engine) value   { return &largeSet{s.dict.clone()} }
 
 func dictElements(d *dict) nextElement {
-	refs := d.refs()
+	w := d.walk()
 	return func(element *rdbfile.Element) bool {
-		if len(refs) == 0 {
+		c := d.arena.cell(w.next())
+		if c == nil {
 			return false
 		}
-		c := d.arena.cell(refs[0])
-		refs = refs[1:]
 		element.Name, element.Value = c.name(), c.value()
 		element.Deadline, element.HasDeadline = c.deadline()
 		return true

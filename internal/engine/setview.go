@@ -44,7 +44,7 @@ func (s setView) has(member []byte) bool {
 // all yields the members, which are lent.
 func (s setView) all(yield func(member []byte) bool) {
 	if s.large != nil {
-		for _, r := range s.large.refs() {
+		for r := range s.large.refs {
 			if !yield(s.large.arena.cell(r).name()) {
 				return
 			}

@@ -52,7 +52,7 @@ func (e *Engine) trimRange(db *database, r slotRange) {
 	}
 	if db.bySlot == nil {
 		db.bySlot = map[int][]string{}
-		for _, r := range db.keys.refs() {
+		for r := range db.keys.refs {
 			db.indexSlot(e.arena.cell(r).name())
 		}
 	}

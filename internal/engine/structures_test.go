@@ -38,13 +38,33 @@ func TestDictMatchesAMap(t *testing.T) {
 			delete(want, name)
 		}
 		if step%10_000 == 0 {
-			if refs := d.refs(); len(refs) != len(want) || !slices.IsSorted(refs) || liveCells(e.arena) != len(want) {
+			if refs := slices.Collect(d.refs); len(refs) != len(want) || !slices.IsSorted(refs) || liveCells(e.arena) != len(want) {
 				t.Fatalf("step %d: %d refs and %d cells for %d names", step, len(refs), liveCells(e.arena), len(want))
 			}
 		}
 	}
 	if len(d.slots) > 16*(d.count+1) {
 		t.Errorf("%d slots for %d names", len(d.slots), d.count)
+	}
+}
+
+func TestCellsKeepTheirContentAcrossWidths(t *testing.T) {
+	d := engineFor(t, "").newDict()
+	for _, nameSize := range []int{0, 5, 245, 253, 254, 300} {
+		name, text := strings.Repeat("n", nameSize), strings.Repeat("0123456789", 40)
+		for from := range 300 {
+			for _, to := range []int{0, 100, 245, 246, 253, 254, 400} {
+				at := d.find([]byte(name))
+				at.set([]byte(text[:from]))
+				at.setDeadline(7)
+				kept, size := min(from, to), len(at.resize(to))
+				when, _ := at.cell.deadline()
+				if size != to || string(at.cell.name()) != name || string(at.cell.value()[:kept]) != text[:kept] || when != 7 {
+					t.Fatalf("a name of %d, and a value of %d resized to %d: %q", nameSize, from, to, at.cell)
+				}
+				at.remove()
+			}
+		}
 	}
 }
 

@@ -196,7 +196,7 @@ func (z *zset) all(yield func(scored) bool) {
 		z.from(0)(yield)
 		return
 	}
-	for _, r := range z.large.members.refs() {
+	for r := range z.large.members.refs {
 		if c := z.large.members.arena.cell(r); !yield(scored{c.name(), getScore(c.value())}) {
 			return
 		}
