@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
 	"time"
+	"weak"
 
 	"github.com/rdbkit/rdbkit/aoffile"
 	"github.com/rdbkit/rdbkit/internal/command"
@@ -183,6 +185,29 @@ func TestCommonCommandsDoNotAllocate(t *testing.T) {
 	if allocations > 0 {
 		t.Errorf("%v allocations for each run", allocations)
 	}
+}
+
+func TestFlushAllLetsTheDatasetGo(t *testing.T) {
+	e := engineFor(t, "")
+	run := func(lines ...string) {
+		calls := make([]Call, len(lines))
+		for i, line := range lines {
+			calls[i].Args = bytes.Fields([]byte(line))
+			_ = e.resolver.Resolve(&calls[i])
+		}
+		if err := e.Run(calls, func(_ int, err error) error { return err }); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for i := range 3000 {
+		run(fmt.Sprintf("SET %d %s", i, strings.Repeat("v", longestInline)))
+	}
+	old := weak.Make(e.arena)
+	run("SET a 1", "SET b 1", "SET c 1", "FLUSHALL")
+	if runtime.GC(); old.Value() != nil {
+		t.Error("the old arena is still held")
+	}
+	runtime.KeepAlive(e)
 }
 
 func dumpBytes(t testing.TB, e *Engine) []byte {

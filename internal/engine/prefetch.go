@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"math"
+
 	"github.com/rdbkit/rdbkit/internal/command"
 	"github.com/rdbkit/rdbkit/internal/memhint"
 )
@@ -105,18 +107,21 @@ func (l *lookahead) fetchCells(a *arena) []probe {
 }
 
 // A memberPlaces says which arguments name members: every step-th, back from the last.
-type memberPlaces struct{ fromEnd, step uint8 }
+type memberPlaces struct{ fromEnd, step int32 }
+
+// onlyOne is the step of a command in which options come before the members, so that only the last is sure.
+const onlyOne = math.MaxInt32
 
 // memberArguments is indexed by command ID.
 var memberArguments = func() []memberPlaces {
 	all := make([]memberPlaces, len(command.All()))
 	for places, names := range map[memberPlaces][]string{
-		{1, 1}: {"sadd", "srem", "zrem", "hdel"},
-		{1, 2}: {"zadd", "zincrby"},
-		{1, 3}: {"geoadd"},
-		{1, 9}: {"smove", "hpexpireat", "hpersist"},
-		{2, 2}: {"hset", "hmset", "hsetnx", "hincrby"},
-		{2, 9}: {"hsetex"},
+		{1, 1}:       {"sadd", "srem", "zrem", "hdel"},
+		{1, 2}:       {"zadd", "zincrby"},
+		{1, 3}:       {"geoadd"},
+		{1, onlyOne}: {"smove", "hpexpireat", "hpersist"},
+		{2, 2}:       {"hset", "hmset", "hsetnx", "hincrby"},
+		{2, onlyOne}: {"hsetex"},
 	} {
 		for _, name := range names {
 			all[command.Named(name).ID] = places
