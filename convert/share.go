@@ -43,7 +43,7 @@ func (s *share) Do(keys *spread.Keys) error {
 	if s.sink == nil && s.whole.newSink != nil {
 		s.sink = s.whole.newSink(&s.out)
 	}
-	s.part.sink, s.part.tally, s.part.lacked, s.report, s.db = s.sink, tally{}, 0, Report{}, keys.DB
+	s.part.sink, s.part.tally, s.report, s.db = s.sink, tally{}, Report{}, keys.DB
 	err := s.convert(keys)
 	if err != nil {
 		s.closeSink() // it may have stopped anywhere
@@ -77,7 +77,6 @@ func (s *share) Commit() error {
 	p := s.whole
 	p.listLosses()
 	p.report.Keys += s.report.Keys
-	p.lacked |= s.part.lacked
 	p.tally.addCounts(&s.part.tally)
 	if p.sink == nil || len(s.out) == 0 {
 		return nil

@@ -233,7 +233,7 @@ func (r *Reader) skipLongLZF(header textHeader) {
 	const piece = 16 << 10
 	in, at := r.in, r.in.Offset()
 	left, expanded, taken := header.stored, uint64(0), 0
-	fits := in.Size() == window.UnknownSize || left <= uint64(in.Size()-at)
+	fits := !in.Lacks(int64(min(left, math.MaxInt64)))
 	for ; fits && left > piece && r.need(piece); left -= uint64(taken) {
 		if taken, expanded = lzf.ValidStart(in.Buf[in.Pos:][:piece], expanded); taken < 0 {
 			break

@@ -36,6 +36,7 @@ type Cursor struct {
 
 	unnamed     *rdbfile.Record // the reader's, while the keys since unnamedFrom have no name
 	unnamedFrom int64
+	zerosPassed int64
 }
 
 // New returns a Cursor on a reader that stands at the start of the named file.
@@ -113,22 +114,25 @@ func (c *Cursor) Skip() error {
 	return c.reader.Skip()
 }
 
-// SkipStrings passes over the short strings that follow the current record, and
-// returns how many there were. That record must be a key that has been skipped, and none are passed unless it is a string.
+// SkipStrings passes over the short strings that follow the current record, which
+// must be a key that has been skipped, if that is a string too. It returns how many
+// there were, with any keys of zeros that Next has passed over since the last call.
 func (c *Cursor) SkipStrings(current *rdbfile.Record) int64 {
 	if current.Type != rdbfile.TypeString {
 		return 0
 	}
+	zeros := c.zerosPassed
+	c.zerosPassed = 0
 	in, isWindow := c.reader.Rest().(*window.Reader)
 	if !isWindow || c.journal != nil || current.Quirks&rdbfile.QuirkDragonfly != 0 {
-		return 0
+		return zeros
 	}
 	data, before := in.Buf[in.Pos:], c.ordinal
 	for {
 		keyAt, valueAt, _, end := rdbcode.ShortString(data)
 		if end == 0 {
 			in.Pos = len(in.Buf) - len(data)
-			return int64(c.ordinal - before)
+			return zeros + int64(c.ordinal-before)
 		}
 		c.ordinal++
 		c.keys.add(c.keyHash(current.DB, data[keyAt:valueAt]))

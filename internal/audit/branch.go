@@ -29,7 +29,7 @@ func (c *Cursor) Fork(b *Branch, data []byte, offset int64, db int) {
 		b.keys.drain()
 	}
 	b.err, b.inCollection, b.suspects, b.ordinal, b.keys.batch = nil, false, nil, 0, b.keys.batch[:0]
-	if b.unnamed = nil; b.journal != nil {
+	if b.unnamed, b.zerosPassed = nil, 0; b.journal != nil {
 		b.journal.spool.Reset()
 	}
 }

@@ -38,6 +38,7 @@ func (c *Cursor) passZeros() {
 			break
 		}
 		in.Pos += len(zeroKeys) - zeroKeySize
+		c.zerosPassed += int64(len(zeroKeys)/zeroKeySize - 1)
 		if c.journal == nil { // reading the file again will count them
 			c.ordinal += uint64(len(zeroKeys)/zeroKeySize - 1)
 		}

@@ -61,7 +61,7 @@ func (c *checker) judgeEntries(reader *aoffile.Reader, end int64) error {
 		if fault != command.Sound || !words.plain[known.ID] {
 			c.judgeCommand(entry)
 			c.restart.observe(reader, entry, count)
-		} else if known.Parent == nil && known.Subcommands() == nil && (entry.Tx == aoffile.TxNone || entry.Tx == aoffile.TxQueued) {
+		} else if known.Parent == nil && (entry.Tx == aoffile.TxNone || entry.Tx == aoffile.TxQueued) {
 			words.heads.Learn(entry.Args)
 		}
 		count += c.skimCommands(end)

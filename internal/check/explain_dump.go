@@ -2,6 +2,7 @@ package check
 
 import (
 	"context"
+	"fmt"
 	"io"
 
 	"github.com/rdbkit/rdbkit/internal/correct"
@@ -47,17 +48,31 @@ func (c *checker) explainDumpFault(ctx context.Context, fault *damage.Error, hea
 			finding.Message += " (repair, or a check of the plain file, tries to find which)"
 		}
 	case c.file.Size != 0:
-		var beyond rdbsalvage.Beyond
-		if beyond, err = c.lookPastDump(ctx, fault, header); err == nil && (beyond.Keys > 0 || fault.Cause != damage.Truncated) {
-			finding.Message += "; " + beyond.String()
-		} else if err == nil {
-			finding.Message += "; no whole key lies behind"
-		}
-		if err == nil && beyond.From >= 0 {
-			shown.Shape, shown.ResumesAt, shown.Behind = ShapeHole, beyond.From, beyond.Keys
-		}
+		err = c.explainBeyond(ctx, fault, header, &finding, shown)
 	}
 	return err
+}
+
+// explainBeyond tells a hole from a torn tail.
+func (c *checker) explainBeyond(ctx context.Context, fault *damage.Error, header rdbfile.Header, finding *damage.Finding, shown *Fault) error {
+	const roomForKeys = 1 << 10
+	passed := c.in.Offset() - fault.Offset
+	beyond, err := c.lookPastDump(ctx, fault, header)
+	switch {
+	case err != nil:
+		return err
+	case beyond.Keys == 0 && passed >= roomForKeys && !c.file.Seekable():
+		finding.Message += fmt.Sprintf("; whether a false length has run over keys in its %d bytes "+
+			"cannot be seen in a pipe or an archive (repair, or a check of the plain file, looks for them)", passed)
+	case beyond.Keys == 0 && fault.Cause == damage.Truncated:
+		finding.Message += "; no whole key lies behind"
+	default:
+		finding.Message += "; " + beyond.String()
+	}
+	if beyond.From >= 0 {
+		shown.Shape, shown.ResumesAt, shown.Behind = ShapeHole, beyond.From, beyond.Keys
+	}
+	return nil
 }
 
 // explainOldVersion reports a dump whose header was changed to that of a version

@@ -73,3 +73,16 @@ func TestScoutsFindTheirWayIntoTransactions(t *testing.T) {
 		t.Fatalf("%d scouts for four cores", len(scouts))
 	}
 }
+
+func TestSkimmingPassesOnlyWhatNeedsNoLook(t *testing.T) {
+	sound, rest := fixture.AOF("XGROUP DESTROY k g", "SELECT 1", "MULTI", "SET k v", "EXEC"), fixture.AOF("PING", "PING")
+	for line, code := range map[string]string{
+		"XGROUP FROB k g": CodeUnknownCommand, "XGROUP SETID k g": CodeWrongArity, "SELECT 99": CodeDatabase,
+		"SET k": CodeWrongArity, "MULTI": CodeOpenMulti, "EXEC": CodeOddTransaction,
+	} {
+		report := Path(t.Context(), fixture.Write(t, "a.aof", slices.Concat(bytes.Repeat(sound, 3), fixture.AOF(line), rest)), Options{})
+		if len(report.Findings) != 1 || report.Findings[0].Code != code || report.Files[0].Commands != 18 {
+			t.Errorf("%s: %d commands, %v", line, report.Files[0].Commands, report.Findings)
+		}
+	}
+}

@@ -115,10 +115,13 @@ func holdsCommands(ctx context.Context, file *input.File) (bool, error) {
 		return false, err
 	}
 	defer stop()
-	records := audit.New(rdbfile.NewReader(in, rdbfile.Options{}), file.Name, file.Reopener())
+	reader := rdbfile.NewReader(in, rdbfile.Options{})
+	records := audit.New(reader, file.Name, file.Reopener())
 	defer records.Close()
-	_, err = spread.Count(records, in) // any error will be met again, and reported, by the pass that counts
-	return err == nil && input.CommandsFollow(in), nil
+	// Any error will be met again, and reported, by the pass that counts. The reader repeats how it ended.
+	_, _ = spread.Count(records, in)
+	_, err = reader.Next()
+	return err == io.EOF && input.CommandsFollow(in), nil
 }
 
 // LooksLikeAOF reports whether a file's name, place or first bytes mark it as part of an AOF.

@@ -66,7 +66,7 @@ func appendPattern(dst, name []byte) []byte {
 		case all&classDigit == 0 && end < shortestWordlessHex:
 			dst = append(dst, text...)
 		default:
-			dst = appendSegment(dst, text, all)
+			dst = appendFolded(dst, text, all)
 		}
 		if end == len(name) {
 			return dst
@@ -88,8 +88,8 @@ func cutSegment(pattern []byte) (segment, rest []byte) {
 	return pattern, nil
 }
 
-// appendSegment appends text that may hold ids. all has the classes of its bytes.
-func appendSegment(dst, text []byte, all uint8) []byte {
+// appendFolded appends text that may hold ids. all has the classes of its bytes.
+func appendFolded(dst, text []byte, all uint8) []byte {
 	start := len(dst)
 	if all&classDigit != 0 && all&classMark == 0 {
 		literal := literalPart(text, all)

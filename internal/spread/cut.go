@@ -10,17 +10,19 @@ import (
 // core's cache. It is a variable so that tests can spread small dumps.
 var runSize int64 = 256 << 10
 
-// cut returns the size of the run at the window, or 0 if there is none.
-func cut(in *window.Reader) int {
-	for want := int(runSize / 16); want <= int(4*runSize); want *= 2 {
-		_, _ = in.Peek(want) // a failure is for the reading in order to meet
-		data := in.Buf[in.Pos:]
-		if size, starved := wholeKeys(data); size > 0 || !starved || len(data) < want {
-			return size
+// cut returns the size of the run at the window, or 0 if there is none. It stops
+// waiting for the input if interrupt comes, since a pipe may stall for long.
+func cut(in *window.Reader, interrupt <-chan struct{}) (size int, interrupted bool) {
+	for want := 0; ; {
+		if !in.Await(want, interrupt) {
+			return 0, true
 		}
-		want = max(want, len(data))
+		data := in.Buf[in.Pos:]
+		if size, starved := wholeKeys(data); size > 0 || !starved || len(data) < want || len(data) >= int(4*runSize) {
+			return size, false
+		}
+		want = len(data) + len(data)/2 + 1
 	}
-	return 0
 }
 
 // wholeKeys returns the size of the leading keys of data that make a run, and

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -106,6 +107,46 @@ func TestManyPrefixesGiveTheSameOnAnyCores(t *testing.T) {
 		dump = append(append(append(append(dump, 0, byte(len(name))), name...), byte(size)), make([]byte, size)...)
 	}
 	expectSame(t, fixture.Write(t, "dump.rdb", append(dump, 0xff)), 2, 2048)
+}
+
+// Outline takes a length of 64 bits for 0, which lets this string hide the key behind it.
+func TestKeyThatTheCuttingMistakesGivesTheSameOnAnyCores(t *testing.T) {
+	module := "\x07\x03doc\x81\x45\xe2\x52\x38\xdf\x91\x2c\x03\x05\x02{}\x00"
+	decoy := "\x00\x01z" + string(rune(len(module)))
+	dump := "REDIS0009" + strings1000("a") + "\x00\x01h\x81\x00\x00\x00\x00\x00\x00\x00\x04" + decoy + module + strings1000("b") + noChecksum
+	for job := range jobs {
+		expectSame(t, fixture.Write(t, "dump.rdb", []byte(dump)), job, 256)
+	}
+}
+
+const noChecksum = "\xff\x00\x00\x00\x00\x00\x00\x00\x00"
+
+// A pipe of over 3 MiB is read once, and its end is met sooner by a crew.
+func TestPipedDamageGivesTheSameOnAnyCores(t *testing.T) {
+	var start strings.Builder
+	start.WriteString("REDIS0009")
+	for i := range 300_000 {
+		fmt.Fprintf(&start, "\x01\x06%06d\x01\x02ab", i)
+	}
+	const unseen = "cannot be seen in a pipe"
+	for _, c := range []struct {
+		damage, want string
+		keys         int64
+	}{
+		{"\x00\x01k\x80\x00\x30\x00\x00", unseen, 300_000},
+		{"\x00\x01k\xc3\x80\x00\x20\x00\x00\x80\x00\x30\x00\x00" + strings1000("b"), unseen, 300_000},
+		{"\x10\x01k\x03bad", "with about 1000 keys", 300_000},
+		{strings.Repeat("\x00", 3*400_000), "already has this key", 701_000},
+	} {
+		for _, runSize := range []int64{never, 64 << 10} {
+			spread.WithRunSize(runSize, func() {
+				report := check.Path(t.Context(), "-", check.Options{Stdin: strings.NewReader(start.String() + c.damage + strings1000("a") + noChecksum)})
+				if !strings.Contains(fmt.Sprint(report.Findings), c.want) || report.Files[0].Keys != c.keys {
+					t.Errorf("%.20q with runs of %d: %d keys, %.400s", c.damage, runSize, report.Files[0].Keys, fmt.Sprint(report.Findings))
+				}
+			})
+		}
+	}
 }
 
 func withoutChecksum(dump []byte) []byte {

@@ -8,7 +8,8 @@ import (
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
-// Keys is a cursor over one run. It yields nothing but keys, all of one database.
+// Keys is a cursor over one run. It yields nothing but keys of one database, of the
+// five basic types and without metadata, whatever the cutting took them for.
 type Keys struct {
 	audit.Branch
 	DB     int
@@ -22,7 +23,7 @@ func (k *Keys) Next() (*rdbfile.Record, error) {
 			return nil, io.EOF
 		}
 		record, err := k.Branch.Next()
-		if err != nil || record.Kind != rdbfile.KindKey || record.DB != k.DB {
+		if err != nil || record.Kind != rdbfile.KindKey || record.DB != k.DB || record.Type > rdbfile.TypeHash || record.Metadata != nil {
 			break
 		}
 		if k.filter.Empty() || k.filter.Keeps(record) {

@@ -36,15 +36,18 @@ type run struct {
 	data []byte
 	keys Keys
 	task Task
-	done chan error
+	done chan struct{}
+	err  error // of the task, once done is closed
 }
 
 func (r *run) work() {
-	err := r.task.Do(&r.keys)
-	if _, end := r.keys.Next(); err == nil && (end != io.EOF || !r.keys.Clean()) {
-		err = ErrDeclined
+	defer close(r.done)
+	if r.err = r.task.Do(&r.keys); r.err != nil {
+		return
 	}
-	r.done <- err
+	if _, end := r.keys.Next(); end != io.EOF || !r.keys.Clean() {
+		r.err = ErrDeclined
+	}
 }
 
 // A Crew spreads the keys of one dump. A nil Crew does nothing.
@@ -57,7 +60,6 @@ type Crew struct {
 	busy    []*run // in the order of the file
 	most    int    // runs at a time
 
-	// After a try that gave little, the caller is left alone for longer and longer.
 	resumeAt, pause int64
 }
 
@@ -91,22 +93,39 @@ func (c *Crew) spread(current *rdbfile.Record) error {
 	err := c.passRuns(current.DB)
 	reached := c.in.Offset()
 	c.putBack()
-	if c.pause = min(max(2*c.pause, runSize/64), 64*runSize); c.in.Offset()-start >= runSize {
+	c.backOff(c.in.Offset()-start, reached)
+	return err
+}
+
+// backOff leaves the caller alone with what was put back, and after tries that
+// passed little for longer and longer.
+func (c *Crew) backOff(passed, reached int64) {
+	if passed >= runSize {
 		c.pause = 0
+	} else {
+		c.pause = min(max(2*c.pause, runSize/64), 64*runSize)
 	}
 	c.resumeAt = reached + c.pause
-	return err
 }
 
 func (c *Crew) passRuns(db int) error {
 	for more := true; more || len(c.busy) > 0; {
-		if more && len(c.busy) < c.most {
-			more = c.begin(db)
-			continue
+		var firstDone chan struct{}
+		if len(c.busy) > 0 {
+			firstDone = c.busy[0].done
 		}
+		if more && len(c.busy) < c.most {
+			size, interrupted := cut(c.in, firstDone)
+			if more = size > 0 || interrupted; size > 0 {
+				c.begin(size, db)
+			}
+			if !interrupted {
+				continue
+			}
+		}
+		<-firstDone
 		first := c.busy[0]
-		if err := <-first.done; err != nil {
-			first.done <- err
+		if first.err != nil {
 			return nil
 		}
 		c.busy, c.idle = slices.Delete(c.busy, 0, 1), append(c.idle, first)
@@ -118,22 +137,16 @@ func (c *Crew) passRuns(db int) error {
 	return nil
 }
 
-// begin starts on another run, and reports whether there was one.
-func (c *Crew) begin(db int) bool {
-	size := cut(c.in)
-	if size == 0 {
-		return false
-	}
+func (c *Crew) begin(size, db int) {
 	if len(c.idle) == 0 {
-		c.idle = append(c.idle, &run{keys: Keys{filter: c.filter}, task: c.newTask(), done: make(chan error, 1)})
+		c.idle = append(c.idle, &run{keys: Keys{filter: c.filter}, task: c.newTask()})
 	}
 	r := c.idle[len(c.idle)-1]
 	c.idle, c.busy = c.idle[:len(c.idle)-1], append(c.busy, r)
-	r.data, r.keys.DB = append(r.data[:0], c.in.Buf[c.in.Pos:][:size]...), db
+	r.data, r.keys.DB, r.done = append(r.data[:0], c.in.Buf[c.in.Pos:][:size]...), db, make(chan struct{})
 	c.records.Fork(&r.keys.Branch, r.data, c.in.Offset(), db)
 	c.in.Pos += size
 	go r.work()
-	return true
 }
 
 // putBack waits for the runs that will not be committed, and unreads them.

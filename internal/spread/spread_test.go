@@ -64,7 +64,8 @@ func (l *lister) Commit() error {
 // read takes src as a pipe, which cannot be read again.
 func (l *listing) read(runSize int64, src io.Reader) (err error) {
 	spread.WithRunSize(runSize, func() {
-		in := window.New(src, window.UnknownSize)
+		in := window.NewAhead(src, window.UnknownSize)
+		defer in.Close()
 		records := audit.New(rdbfile.NewReader(in, rdbfile.Options{Name: "f"}), "f", nil)
 		defer records.Close()
 		crew := spread.New(records, in, keyfilter.Filter{}, func() spread.Task { return &lister{whole: l} })
@@ -139,6 +140,15 @@ func TestFailuresAreNotDamage(t *testing.T) {
 	full := listing{commitErr: io.ErrShortWrite}
 	if err := full.read(256, strings.NewReader(dump)); !errors.Is(err, io.ErrShortWrite) || len(full.names) > 100 {
 		t.Errorf("a failed commit gave %v after %d keys", err, len(full.names))
+	}
+}
+
+func TestFaultIsReportedWhileThePipeStalls(t *testing.T) {
+	stalled, _ := io.Pipe()
+	defer stalled.Close()
+	arrived := "REDIS0004" + strings1000("a") + "\x10\x01k\x03bad" + strings1000("b")[:120]
+	if err := new(listing).read(256, io.MultiReader(strings.NewReader(arrived), stalled)); !errors.Is(err, rdbfile.ErrMalformed) {
+		t.Fatalf("got %v", err)
 	}
 }
 

@@ -66,7 +66,8 @@ func (s *source) close() {
 	}
 }
 
-func (s *source) next() *block {
+// next returns nil if interrupt ends a wait for the goroutine that reads ahead.
+func (s *source) next(interrupt <-chan struct{}) *block {
 	if s.ready == nil {
 		return s.read()
 	}
@@ -76,6 +77,8 @@ func (s *source) next() *block {
 		return b
 	case <-s.done:
 		return &block{err: io.ErrClosedPipe}
+	case <-interrupt:
+		return nil
 	}
 }
 

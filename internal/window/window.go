@@ -22,6 +22,7 @@ type Reader struct {
 
 	base    int64  // offset of Buf[0]
 	size    int64  // offset of the input's end, or UnknownSize
+	stated  bool   // size was given, and not found by reading
 	sum     uint64 // checksum up to the end of Buf
 	err     error  // what follows Buf, once the source has ended
 	source  *source
@@ -37,13 +38,13 @@ func New(src io.Reader, size int64) *Reader {
 	if w, ok := src.(*Reader); ok {
 		return w
 	}
-	return &Reader{size: size, source: newSource(src, size)}
+	return &Reader{size: size, stated: size != UnknownSize, source: newSource(src, size)}
 }
 
 // NewAhead is New with reading and checksumming on another goroutine, which
 // Close ends.
 func NewAhead(src io.Reader, size int64) *Reader {
-	w := &Reader{size: size, source: newSource(src, size)}
+	w := &Reader{size: size, stated: size != UnknownSize, source: newSource(src, size)}
 	w.source.readAhead()
 	return w
 }
@@ -57,7 +58,7 @@ func FromBytes(data []byte, offset int64) *Reader {
 
 // ResetBytes makes w what FromBytes returns.
 func (w *Reader) ResetBytes(data []byte, offset int64) {
-	*w = Reader{Buf: data, base: offset, size: offset + int64(len(data)), err: io.EOF}
+	*w = Reader{Buf: data, base: offset, size: offset + int64(len(data)), stated: true, err: io.EOF}
 }
 
 // StartAt says that the first byte of a window not yet read is at offset.
@@ -101,8 +102,8 @@ func (w *Reader) Need(n int) error {
 // Peek returns the next n bytes without consuming them, or fewer at the end of
 // the input. Its error is only ever a failure to read.
 func (w *Reader) Peek(n int) ([]byte, error) {
-	for len(w.Buf)-w.Pos < n && w.err == nil {
-		w.extend(n)
+	if len(w.Buf)-w.Pos < n {
+		w.Await(n, nil)
 	}
 	rest := w.Buf[w.Pos:]
 	if len(rest) >= n {
@@ -114,10 +115,23 @@ func (w *Reader) Peek(n int) ([]byte, error) {
 	return rest, nil
 }
 
+// Await is Need for a caller that has other things to wait for. It reports false if
+// interrupt came first. Otherwise the bytes are there, or the input has ended or failed.
+func (w *Reader) Await(n int, interrupt <-chan struct{}) bool {
+	for len(w.Buf)-w.Pos < n && w.err == nil {
+		next := w.source.next(interrupt)
+		if next == nil {
+			return false
+		}
+		w.join(next, n)
+	}
+	return true
+}
+
 // Skip consumes n bytes without holding them. Its errors are those of Need. Where
-// the size shows that they are not there it consumes nothing.
+// the input Lacks them it consumes nothing.
 func (w *Reader) Skip(n int64) error {
-	if w.lacks(n) {
+	if w.Lacks(n) {
 		return io.ErrUnexpectedEOF
 	}
 	for n > int64(len(w.Buf)-w.Pos) {
@@ -167,14 +181,14 @@ func (w *Reader) Expect(offset int64) {
 	}
 }
 
-func (w *Reader) lacks(n int64) bool {
-	return w.size != UnknownSize && n > w.size-w.Offset()
-}
+// Lacks reports whether the input was known from the start to end within n bytes.
+// The end of a pipe does not count, since how soon it is met is a matter of timing.
+func (w *Reader) Lacks(n int64) bool { return w.stated && n > w.size-w.Offset() }
 
 func (w *Reader) fill(n int) error {
 	for len(w.Buf)-w.Pos < n {
 		switch {
-		case w.lacks(int64(n)):
+		case w.err == io.EOF || w.Lacks(int64(n)):
 			return io.ErrUnexpectedEOF
 		case w.err != nil:
 			return w.err
@@ -185,9 +199,10 @@ func (w *Reader) fill(n int) error {
 }
 
 // extend joins the next block to the unread bytes, of which want are needed.
-func (w *Reader) extend(want int) {
-	rest := w.Buf[w.Pos:]
-	next, previous := w.source.next(), w.current
+func (w *Reader) extend(want int) { w.join(w.source.next(nil), want) }
+
+func (w *Reader) join(next *block, want int) {
+	rest, previous := w.Buf[w.Pos:], w.current
 	inSpill := previous == nil && w.Pos == 0
 	w.base += int64(w.Pos)
 	w.Pos, w.sum, w.err = 0, next.sum, next.err
