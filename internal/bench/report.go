@@ -24,11 +24,12 @@ func printHeading() {
 // printRow reports whether the row missed none of its targets.
 func printRow(r row, res result) bool {
 	peerWall, ratio := seconds(res.peer.wall), ""
-	if r.growth > 0 {
+	switch {
+	case r.growth > 0:
 		peerWall, ratio = seconds(res.peer.cpu), fmt.Sprintf("%.1f", float64(res.ours.cpu)/float64(res.peer.cpu))
-	} else if res.peer.wall > 0 {
+	case res.peer.wall > 0:
 		ratio = fmt.Sprintf("%.1f", res.ratio())
-	} else if res.peerName != "" {
+	case res.peerName != "":
 		peerWall = "not found"
 	}
 	targets, met := judge(r, res)
