@@ -61,7 +61,7 @@ func (s *hashSet) scatter() {
 	partitions := s.partitions // s shares a cache line with what the other core is writing
 	var previous, before uint64
 	for _, hash := range s.full {
-		if hash == previous && hash == before {
+		if hash == previous && previous == before {
 			continue // a stretch of zeros reads as millions of one key
 		}
 		previous, before = hash, previous

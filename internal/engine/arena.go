@@ -15,7 +15,7 @@ const (
 	offsetBits  = 12
 	refBits     = 36
 	pageSize    = grain << offsetBits
-	mostPages   = 1 << (refBits - offsetBits)
+	mostPages   = min(limits.ReplayPages, 1<<(refBits-offsetBits))
 	largestCell = 4096 // a larger one gets a page to itself
 )
 

@@ -4,10 +4,13 @@ package jsonbytes
 
 import "github.com/klauspost/cpuid/v2"
 
+//nolint:unused // the assembly reads it
 var hasShuffle = cpuid.CPU.Supports(cpuid.SSSE3, cpuid.POPCNT)
 
 // widenings holds a shuffle for each set of eight bytes that need a backslash,
 // which is to be had from the upper half of the register.
+//
+//nolint:unused // the assembly reads it
 var widenings = func() (table [256][16]byte) {
 	const backslash = 8
 	for marked := range table {

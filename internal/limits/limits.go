@@ -21,6 +21,7 @@ const (
 	JSONLine      = 4<<30 - 1   // bytes of one line of an export
 	SalvagedName  = 32 << 20    // bytes of a name or function that salvage believes without a checksum
 	SplitWrite    = 64 << 20    // bytes of a write that repair joins across two files, which it holds in memory
+	ReplayPages   = 1 << 24     // of 32 KiB, or of one larger value each, that a replayed dataset fills
 	ReportedKey   = 1 << 20     // bytes of a key that the error about its record carries
 	Findings      = 100         // listed for one input; the rest are only counted
 )

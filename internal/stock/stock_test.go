@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/rdbkit/rdbkit/internal/disk"
@@ -72,11 +73,11 @@ func TestABadOrNewerPreambleIsNeverCut(t *testing.T) {
 // flaky fails every read from the given one on.
 type flaky struct {
 	*os.File
-	left *int
+	left *atomic.Int64
 }
 
 func (f flaky) ReadAt(p []byte, offset int64) (int, error) {
-	if *f.left--; *f.left < 0 {
+	if f.left.Add(-1) < 0 {
 		return 0, errors.New("bad sector")
 	}
 	return f.File.ReadAt(p, offset)
@@ -91,7 +92,8 @@ func TestAReadErrorNeverLeadsToACut(t *testing.T) {
 				t.Fatal(err)
 			}
 			defer f.close()
-			left := reads
+			var left atomic.Int64
+			left.Store(int64(reads))
 			f.data = flaky{f.data.(*os.File), &left}
 			return run(ctx, console, func(s *session) error { return (&aofCheck{session: s, fix: true}).checkFile(f, "AOF", true) })
 		}, "y", nil)
