@@ -27,37 +27,55 @@ type usage struct {
 	memory    int64 // the peak of resident bytes
 }
 
-// best repeats a run, and returns the shortest time with the highest peak of
-// memory. The output of the last run stays.
-func (b *bench) best(run func() (usage, error)) (usage, error) {
-	var best usage
-	for i := range b.runs {
-		b.must(os.RemoveAll(b.scratch("out")))
-		u, err := run()
-		if err != nil {
-			return usage{}, err
+// A trial is one run of something.
+type trial func() (usage, error)
+
+// inTurns repeats trials, and returns for each the shortest time with the highest peak of memory.
+// They take turns, so that a slow spell of the machine is not all one's. The output of the last stays.
+func (b *bench) inTurns(trials ...trial) ([]usage, error) {
+	bests := make([]usage, len(trials))
+	for round := range b.runs {
+		for i, run := range trials {
+			b.must(os.RemoveAll(b.scratch("out")))
+			u, err := run()
+			if err != nil {
+				return bests, err
+			}
+			if round == 0 || u.wall < bests[i].wall {
+				bests[i].wall, bests[i].cpu = u.wall, u.cpu
+			}
+			bests[i].memory = max(bests[i].memory, u.memory)
 		}
-		if i == 0 || u.wall < best.wall {
-			best.wall, best.cpu = u.wall, u.cpu
-		}
-		best.memory = max(best.memory, u.memory)
 	}
-	return best, nil
+	return bests, nil
 }
 
-func (b *bench) ours(args ...string) (usage, error) {
-	return b.best(func() (usage, error) { return execute([]int{0}, b.rdbkit, args...) })
+func (b *bench) best(run trial) (usage, error) {
+	bests, err := b.inTurns(run)
+	return bests[0], err
 }
 
-// peer measures another program, or returns zero if that is not installed.
-func (b *bench) peer(name string, args []string) (usage, error) {
+func (b *bench) ours(args ...string) (usage, error) { return b.best(running(b.rdbkit, args)) }
+
+// beside measures rdbkit and a peer in turns.
+func (b *bench) beside(args []string, peerName string, peer trial) (result, error) {
+	bests, err := b.inTurns(running(b.rdbkit, args), peer)
+	return result{ours: bests[0], peer: bests[1], peerName: peerName}, err
+}
+
+func running(program string, args []string) trial {
+	return func() (usage, error) { return execute([]int{0}, program, args...) }
+}
+
+// peer runs another program, or gives zero if that is not installed.
+func (b *bench) peer(name string, args []string) trial {
 	if strings.HasPrefix(name, "redis-") {
 		name = servertest.Program(b.t, servertest.Redis88, name)
 	}
 	if _, err := exec.LookPath(name); errors.Is(err, exec.ErrNotFound) {
-		return usage{}, nil
+		return func() (usage, error) { return usage{}, nil }
 	}
-	return b.best(func() (usage, error) { return execute([]int{0}, name, args...) })
+	return running(name, args)
 }
 
 // execute runs a program with its output discarded. Any exit status but the
@@ -96,10 +114,10 @@ func executeTo(stdout io.Writer, statuses []int, program string, args ...string)
 }
 
 // serverLoad times a server from its start until it answers.
-func (b *bench) serverLoad(folder string) (usage, error) {
+func (b *bench) serverLoad(folder string) trial {
 	dir := b.scratch("server")
 	b.must(os.CopyFS(filepath.Join(dir, aofFolder), os.DirFS(folder)))
-	return b.best(func() (usage, error) {
+	return func() (usage, error) {
 		began := time.Now()
 		in := servertest.Start(b.t, servertest.Redis88, servertest.Options{Dir: dir, AOF: true})
 		wall := time.Since(began)
@@ -110,7 +128,7 @@ func (b *bench) serverLoad(folder string) (usage, error) {
 		time.Sleep(300 * time.Millisecond) // it samples its resident size ten times a second
 		resident, err := strconv.ParseInt(in.Info("memory")["used_memory_rss"], 10, 64)
 		return usage{wall: wall, memory: resident}, err
-	})
+	}
 }
 
 func (b *bench) read(path string) (usage, error) {

@@ -39,11 +39,10 @@ const on = "INPUT"
 func (b *bench) job(r row, args []string, peer ...string) row {
 	r.run = func() (res result, err error) {
 		path := b.dataset(r.input)
-		if res.ours, err = b.ours(fill(args, path)...); err != nil || peer == nil {
-			return res, err
+		if peer != nil {
+			return b.beside(fill(args, path), peer[0], b.peer(peer[0], fill(peer[1:], path)))
 		}
-		res.peerName = peer[0]
-		res.peer, err = b.peer(peer[0], fill(peer[1:], path))
+		res.ours, err = b.ours(fill(args, path)...)
 		return res, err
 	}
 	return r
@@ -139,14 +138,9 @@ func (b *bench) replayRows() []row {
 	}
 }
 
-func (b *bench) verifyBesideServer() (res result, err error) {
+func (b *bench) verifyBesideServer() (result, error) {
 	path := b.dataset(aofFolder)
-	if res.ours, err = b.ours("verify", path); err != nil {
-		return res, err
-	}
-	res.peerName = servertest.Redis88.String() + " loading"
-	res.peer, err = b.serverLoad(path)
-	return res, err
+	return b.beside([]string{"verify", path}, servertest.Redis88.String()+" loading", b.serverLoad(path))
 }
 
 func (b *bench) repairRows() []row {
