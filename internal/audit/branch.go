@@ -25,11 +25,19 @@ func (c *Cursor) Fork(b *Branch, data []byte, offset int64, db int) {
 	header, _ := c.reader.Header() // it has been read, since a key has
 	b.in.ResetBytes(data, offset)
 	b.reader.Resume(&b.in, header, db)
-	if b.members.drain(); b.keys.large {
+	b.forget()
+}
+
+// forget drops all that b has met, even in a run that was given up part way.
+func (b *Branch) forget() {
+	b.members.drain()
+	if b.keys.large {
 		b.keys.drain()
 	}
-	b.err, b.inCollection, b.suspects, b.ordinal, b.keys.batch = nil, false, nil, 0, b.keys.batch[:0]
-	if b.unnamed, b.zerosPassed = nil, 0; b.journal != nil {
+	b.keys.batch = b.keys.batch[:0]
+	b.err, b.inCollection, b.suspects, b.ordinal = nil, false, nil, 0
+	b.unnamed, b.zerosPassed = nil, 0
+	if b.journal != nil {
 		b.journal.spool.Reset()
 	}
 }

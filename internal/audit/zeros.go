@@ -37,10 +37,11 @@ func (c *Cursor) passZeros() {
 		if next, _ := in.Peek(len(zeroKeys)); !bytes.Equal(next, zeroKeys[:]) { // the reader will meet an error
 			break
 		}
-		in.Pos += len(zeroKeys) - zeroKeySize
-		c.zerosPassed += int64(len(zeroKeys)/zeroKeySize - 1)
+		const keys = len(zeroKeys)/zeroKeySize - 1
+		in.Pos += keys * zeroKeySize
+		c.zerosPassed += int64(keys)
 		if c.journal == nil { // reading the file again will count them
-			c.ordinal += uint64(len(zeroKeys)/zeroKeySize - 1)
+			c.ordinal += uint64(keys)
 		}
 	}
 	c.unnamed = nil

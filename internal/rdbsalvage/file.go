@@ -101,7 +101,6 @@ const trailerLookahead = 64
 // endsDump reports whether the end marker that begins data is followed by what
 // follows a dump. Noise has such markers, and so has a dump inside a value.
 func (j *job) endsDump(marker int64, data []byte) bool {
-	const replicationMark = 40
 	end := marker + j.trailerSize()
 	if end >= j.file.contentEnd() {
 		return true
@@ -110,7 +109,7 @@ func (j *job) endsDump(marker int64, data []byte) bool {
 		return false
 	}
 	trailer, rest := data[:j.trailerSize()], data[j.trailerSize():]
-	if j.file.size-end == replicationMark {
+	if j.file.size-end == rdbcode.ReplicationMarkSize {
 		if len(bytes.Trim(rest, "0123456789abcdef")) == 0 {
 			return true
 		}
