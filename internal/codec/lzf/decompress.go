@@ -92,7 +92,8 @@ func expand(dst, src []byte, out, end, size int) (in, newOut int) {
 		run, to := (*[longestRun]byte)(src[in:in+longestRun]), (*[spare]byte)(dst[out:out+spare])
 		control := int(run[0])
 		if control < longestLiteral {
-			*(*[stride]byte)(to[:]), *(*[stride]byte)(to[stride:]) = [stride]byte(run[1:]), [stride]byte(run[1+stride:])
+			*(*[stride]byte)(to[:]) = [stride]byte(run[1:])
+			*(*[stride]byte)(to[stride:]) = [stride]byte(run[1+stride:])
 			in, out = in+control+2, out+control+1
 			continue
 		}

@@ -80,7 +80,7 @@ var shortHeaders = func() (headers [1000]uint64) {
 
 // arg adds an argument. One of batchSize or more must last until the command is sent.
 func (b *batch) arg(arg []byte) *batch {
-	const room, stride = len(shortHeaders) + 16, 32
+	const room, stride = len(shortHeaders) + 16, 16
 	b.args++
 	size, at := len(arg), len(b.out)
 	if size >= len(shortHeaders) || at+room > cap(b.out) {
@@ -91,11 +91,15 @@ func (b *batch) arg(arg []byte) *batch {
 	binary.LittleEndian.PutUint64(out[:], header)
 	b.out = b.out[:at+start+size+2]
 	// Copying a fixed stride and overwriting the excess spares a call, and its branches on the size.
-	if size <= stride && cap(arg) >= stride {
-		*(*[stride]byte)(out[start:]) = [stride]byte(arg[:stride])
-	} else {
+	// The compiler would call memmove for a longer stride.
+	if size > 2*stride || cap(arg) < 2*stride {
+		out[start+size], out[start+size+1] = '\r', '\n'
 		copy(out[start:], arg)
+		return b
 	}
+	arg = arg[:2*stride]
+	*(*[stride]byte)(out[start:]) = [stride]byte(arg)
+	*(*[stride]byte)(out[start+stride:]) = [stride]byte(arg[stride:])
 	out[start+size], out[start+size+1] = '\r', '\n'
 	return b
 }

@@ -136,13 +136,17 @@ func (c *Fitted) Skip() error {
 }
 
 // A head is what fitting can change in the record of a key of a basic type.
+// It has few fields, so that the compiler keeps it in registers.
 type head struct {
-	deadline                                            int64
-	hasDeadline, hasIdle, hasFreq, noEvict, hasMetadata bool
+	deadline                 int64
+	hasDeadline, hasMetadata bool
+	usage                    struct{ idle, frequency, noEvict bool }
 }
 
-func headOf(key *rdbfile.Record) head {
-	return head{key.Deadline, key.HasDeadline, key.HasIdle, key.HasFreq, key.NoEvict, len(key.Metadata) > 0}
+func headOf(key *rdbfile.Record) (h head) {
+	h.deadline, h.hasDeadline, h.hasMetadata = key.Deadline, key.HasDeadline, len(key.Metadata) > 0
+	h.usage.idle, h.usage.frequency, h.usage.noEvict = key.HasIdle, key.HasFreq, key.NoEvict
+	return h
 }
 
 // Untouched reports whether the current key is so far as the source gave it, and means the same to the target.

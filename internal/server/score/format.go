@@ -64,26 +64,10 @@ func Append(dst []byte, score float64) []byte {
 	if whole, ok := asInteger(score); ok {
 		return decimal.Append(dst, whole)
 	}
-	if size := math.Abs(score); size >= 1e-5 && size < 1e17 {
+	if size := math.Abs(score); size >= leastFraction && size < 1e17 {
 		return appendFraction(dst, score)
 	}
 	return strconv.AppendFloat(dst, score, 'e', -1, 64)
-}
-
-// appendFraction gives strconv's format 'f' for a number that is not whole, by
-// moving the point of format 'e', which does not take its digits one at a time.
-func appendFraction(dst []byte, value float64) []byte {
-	if value < 0 {
-		dst, value = append(dst, '-'), -value
-	}
-	var buf [32]byte
-	text := strconv.AppendFloat(buf[:0], value, 'e', -1, 64) // d.ddde+dd
-	end := len(text) - len("e+dd")
-	first, rest, power := text[0], text[min(2, end):end], int(text[end+2]-'0')*10+int(text[end+3]-'0')
-	if text[end+1] == '-' {
-		return append(append(append(dst, "0.0000"[:1+power]...), first), rest...)
-	}
-	return append(append(append(append(dst, first), rest[:power]...), '.'), rest[power:]...)
 }
 
 // AppendArray appends what a client sees of an array element stored as a float

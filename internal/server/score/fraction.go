@@ -1,0 +1,67 @@
+package score
+
+import (
+	"math"
+	"math/bits"
+
+	"github.com/rdbkit/rdbkit/internal/text/decimal"
+)
+
+// leastFraction is the smallest size that appendFraction takes. It needs 21 decimal places.
+const leastFraction = 1e-5
+
+var powersOfFive = func() (powers [22]uint64) {
+	powers[0] = 1
+	for i := 1; i < len(powers); i++ {
+		powers[i] = 5 * powers[i-1]
+	}
+	return powers
+}()
+
+// appendFraction gives strconv's shortest format 'f' for a number that is not whole, in a third of the time.
+func appendFraction(dst []byte, value float64) []byte {
+	if value < 0 {
+		dst, value = append(dst, '-'), -value
+	}
+	digits, places := shortestDigits(value)
+	whole := uint64(int64(value))
+	dst = decimal.AppendUint(dst, whole)
+
+	// A 1 in front keeps the fraction's leading zeros, as many as 64 bits hold.
+	const mostPlaces = 18
+	point, zeros := len(dst), max(places-mostPlaces, 0)
+	one := powersOfFive[places-zeros] << (places - zeros)
+	dst = decimal.AppendUint(append(dst, "000"[:zeros]...), one+digits-whole*one)
+	dst[point+zeros] = '0'
+	dst[point] = '.'
+	for dst[len(dst)-1] == '0' {
+		dst = dst[:len(dst)-1]
+	}
+	return dst
+}
+
+// shortestDigits returns value × 10^places, rounded so that it reads back and ends in the most zeros.
+// At so many places neighbouring floats lie 1 to 10 apart, so at most one multiple of ten reads back.
+// Every step is exact.
+func shortestDigits(value float64) (digits uint64, places int) {
+	raw := math.Float64bits(value)
+	significand, binaryPlaces := raw&(1<<52-1)|1<<52, 1075-int(raw>>52)
+	places = binaryPlaces*1233>>12 + 1 // 1233/4096 stands for log10(2)
+
+	// These count in parts of the last digit, so small that half the way to a neighbour is a whole number of them.
+	shift := uint(binaryPlaces-places+1) & 63
+	unit, halfway := uint64(1)<<shift, powersOfFive[places]
+	high, low := bits.Mul64(2*significand, halfway)
+	digits, rest := high<<(-shift&63)|low>>shift, low&(unit-1)
+
+	last := digits % 10
+	aboveTen := last*unit + rest
+	rounded := digits + (rest+unit/2-1+digits&1)>>shift // a tie goes to the even digit
+	if aboveTen < halfway {
+		rounded = digits - last
+	}
+	if 10*unit-aboveTen < halfway {
+		rounded = digits - last + 10
+	}
+	return rounded, places
+}
