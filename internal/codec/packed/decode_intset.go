@@ -1,6 +1,9 @@
 package packed
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"slices"
+)
 
 // DecodeIntset reads: u32 width, u32 count, and that many numbers in rising order.
 func (c *Container) DecodeIntset(data []byte) *Fault {
@@ -16,13 +19,17 @@ func (c *Container) DecodeIntset(data []byte) *Fault {
 	if headerSize+width*count != len(data) {
 		return faultf(4, "intset says that it has %d members and has room for %d", count, (len(data)-headerSize)/width)
 	}
+	// Each number is the top of the eight bytes that end with it, which the header makes room for.
+	entries, unused := slices.Grow(c.entries, count)[:count], uint(64-8*width)&63
 	var previous int64
-	for at := headerSize; at < len(data); at += width {
-		value := signed(data[at : at+width])
-		if at > headerSize && value <= previous {
-			return faultf(at, "intset member %d is repeated or out of order", int(value))
+	for i := range entries {
+		value := int64(binary.LittleEndian.Uint64(data[(i+1)*width:][:8])) >> unused
+		if value <= previous && i > 0 {
+			c.entries = entries[:i]
+			return faultf(headerSize+i*width, "intset member %d is repeated or out of order", int(value))
 		}
-		c.entries, previous = append(c.entries, number(value)), value
+		entries[i], previous = number(value), value
 	}
+	c.entries = entries
 	return nil
 }

@@ -9,7 +9,8 @@ import (
 )
 
 const (
-	group = 100_000_000
+	half  = 10_000
+	group = half * half
 	zeros = 0x3030303030303030
 )
 
@@ -28,15 +29,18 @@ func AppendUint(dst []byte, n uint64) []byte {
 	}
 	digits := eightDigits(n)
 	leading := bits.TrailingZeros64(digits|1<<56) / 8
-	return binary.LittleEndian.AppendUint64(dst, (digits|zeros)>>(8*leading))[:len(dst)+8-leading]
+	return binary.LittleEndian.AppendUint64(dst, (digits|zeros)>>(8*leading&63))[:len(dst)+8-leading]
 }
 
-// eightDigits gives each digit a byte, the first the lowest. It halves the groups
-// side by side: 10486/2^20 divides four digits by 100, and 103/2^10 two by 10.
+// eightDigits gives each digit a byte, the first the lowest.
 func eightDigits(n uint64) uint64 {
-	fours := n/10_000 | n%10_000<<32
-	hundreds := fours * 10486 >> 20 & 0x0000007f0000007f
-	pairs := hundreds | (fours-100*hundreds)<<16
-	tens := pairs * 103 >> 10 & 0x000f000f000f000f
-	return tens | (pairs-10*tens)<<8
+	high := uint32(n) / half
+	return uint64(fourDigits[high]) | uint64(fourDigits[uint32(n)-high*half])<<32
 }
+
+var fourDigits = func() (digits [half]uint32) {
+	for n := 1; n < half; n++ {
+		digits[n] = digits[n/10]>>8 | uint32(n%10)<<24
+	}
+	return digits
+}()
