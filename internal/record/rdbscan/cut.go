@@ -1,10 +1,6 @@
 package rdbscan
 
-import (
-	"slices"
-
-	"github.com/rdbkit/rdbkit/internal/codec/rdb"
-)
+import "github.com/rdbkit/rdbkit/internal/codec/rdb"
 
 // runSize is how many bytes of keys make a run. With its result it should fit a
 // core's cache. It is a variable so that tests can spread small dumps.
@@ -35,7 +31,7 @@ func (p *Pool) cutAhead() int {
 	if !p.in.CanLeap() || p.guesser.streak < steady {
 		return 0
 	}
-	p.sample = slices.Grow(p.sample[:0], sampleSize())[:sampleSize()]
+	resized(&p.sample, sampleSize())
 	for size := p.guesser.within(runSize); size < int(3*runSize); size += int(runSize / 4) {
 		from := p.in.Offset() + p.ahead + int64(size)
 		if _, err := p.in.ReadStretch(p.sample, from); err != nil || from+int64(len(p.sample)) > p.in.Size() {

@@ -5,6 +5,7 @@ import (
 	"io"
 	"runtime"
 	"slices"
+	"sync"
 
 	"github.com/rdbkit/rdbkit/internal/byteio/memhint"
 	"github.com/rdbkit/rdbkit/internal/byteio/window"
@@ -26,11 +27,13 @@ type Task interface {
 // ErrDeclined is for a task that meets something which it leaves to the caller.
 var ErrDeclined = errors.New("the run is left to the reading in order")
 
-// A run is a copy of some keys, and the task that works on it.
+// A run is some keys, and the task that works on them.
 type run struct {
-	data    []byte
-	guessed bool // where it ends
-	ahead   bool // it lies beyond the window, and is read by work
+	offset  int64
+	size    int
+	guessed bool   // where it ends
+	ahead   bool   // it lies beyond the window, and is read by work
+	data    []byte // a copy of it, unless it is ahead
 	stretch window.Stretch
 	keys    Keys
 	task    Task
@@ -38,13 +41,23 @@ type run struct {
 	err     error // of the task, once done is closed
 }
 
+// coreBuffers gives each core the buffer that it last read into, which is still in its cache.
+var coreBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
 func (r *run) work(in *window.Reader) {
 	defer close(r.done)
-	if !r.ahead {
-		memhint.FetchSlice(r.data) // from the core that has cut it
-	} else if r.stretch, r.err = in.ReadStretch(r.data, r.keys.in.Offset()); r.err != nil {
-		return
+	data := r.data
+	if r.ahead {
+		buffer := coreBuffers.Get().(*[]byte)
+		defer coreBuffers.Put(buffer)
+		data = resized(buffer, r.size)
+		if r.stretch, r.err = in.ReadStretch(data, r.offset); r.err != nil {
+			return
+		}
+	} else {
+		memhint.FetchSlice(data) // from the core that has cut it
 	}
+	r.keys.load(data, r.offset)
 	if r.err = r.task.Do(&r.keys); r.err != nil {
 		return
 	}
@@ -189,7 +202,7 @@ func (p *Pool) passRuns(db int) error {
 func (p *Pool) beginAtWindow(size, db int, guessed bool) {
 	r := p.prepare(size, db)
 	r.guessed, r.ahead = guessed, false
-	p.in.Pos += copy(r.data, p.in.Buf[p.in.Pos:])
+	p.in.Pos += copy(resized(&r.data, size), p.in.Buf[p.in.Pos:])
 	go r.work(p.in)
 }
 
@@ -206,16 +219,16 @@ func (p *Pool) beginAhead(db int) bool {
 	return true
 }
 
-// prepare adds a busy run for the next size bytes, which are yet to be put in its data.
+// prepare adds a busy run for the next size bytes.
 func (p *Pool) prepare(size, db int) *run {
 	if len(p.idle) == 0 {
 		p.idle = append(p.idle, &run{keys: Keys{filter: p.filter, observe: p.observe}, task: p.newTask()})
 	}
 	r := p.idle[len(p.idle)-1]
 	p.idle, p.busy = p.idle[:len(p.idle)-1], append(p.busy, r)
-	r.data, r.done = slices.Grow(r.data[:0], size)[:size], make(chan struct{})
+	r.offset, r.size, r.done = p.in.Offset()+p.ahead, size, make(chan struct{})
 	r.keys.DB, r.keys.stamped, r.keys.StampBytes = db, p.framing.Stamped, 0
-	p.records.startRun(&r.keys.runCursor, r.data, p.in.Offset()+p.ahead, db)
+	p.records.startRun(&r.keys.runCursor, db)
 	return r
 }
 

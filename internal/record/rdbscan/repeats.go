@@ -181,9 +181,13 @@ func (s *search) sift(hashes []uint64) []uint64 {
 	return hashes[:kept]
 }
 
-// cleared returns size zero items, in the room that storage keeps from call to call.
-func cleared[T any](storage *[]T, size int) []T {
+// resized returns size items, in the room that storage keeps from call to call.
+func resized[T any](storage *[]T, size int) []T {
 	*storage = slices.Grow((*storage)[:0], size)[:size]
-	clear(*storage)
+	return *storage
+}
+
+func cleared[T any](storage *[]T, size int) []T {
+	clear(resized(storage, size))
 	return *storage
 }

@@ -14,19 +14,23 @@ type runCursor struct {
 	data window.Reader
 }
 
-// startRun makes r read data, which are keys of a database that begin at an offset of c's file.
-func (c *Cursor) startRun(r *runCursor, data []byte, offset int64, db int) {
+// startRun readies r for keys of a database of c's file.
+func (c *Cursor) startRun(r *runCursor, db int) {
 	if r.reader == nil {
 		r.reader, r.file, r.hashMask = rdbfile.NewReader(&r.data, rdbfile.Options{Name: c.file}), c.file, c.hashMask
 		if r.in = &r.data; c.nameLog != nil {
 			r.nameLog = new(nameLog)
 		}
 	}
-	r.data.ResetBytes(data, offset)
-	r.data.SetBudget(func(int64) error { return ErrDeclined }) // a guessed run may hold what unpacks to far more
 	r.reader.Resume(&r.data, c.Header(), db)
 	r.reader.UseTemplates(c.reader.Templates())
 	r.reset()
+}
+
+// load gives r the keys, which begin at an offset of the file.
+func (r *runCursor) load(data []byte, offset int64) {
+	r.data.ResetBytes(data, offset)
+	r.data.SetBudget(func(int64) error { return ErrDeclined }) // a guessed run may hold what unpacks to far more
 }
 
 // reset drops all that r has met, even in a run that was given up part way.

@@ -2,7 +2,9 @@ package command
 
 import "regexp"
 
-var namePattern = regexp.MustCompile(`^\w[\w-]{0,99}$`)
+const longestName = 100
+
+var namePattern = regexp.MustCompile(`^\w[\w-]*$`)
 
 // IsName reports whether a server could call a command so. Such a name can also be typed as the value of a flag.
-func IsName(name []byte) bool { return namePattern.Match(name) }
+func IsName(name []byte) bool { return len(name) <= longestName && namePattern.Match(name) }
