@@ -53,13 +53,16 @@ func (w *backgroundWriter) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// exchange is Write without the copy: it keeps block, and returns an empty one.
-func (w *backgroundWriter) exchange(block []byte) ([]byte, error) {
+// Exchange is Write without the copy: it keeps block, and returns an empty one.
+func (w *backgroundWriter) Exchange(block []byte) ([]byte, error) {
+	if w.ctx.Err() != nil {
+		return block[:0], context.Cause(w.ctx)
+	}
 	if len(w.block) > 0 {
 		w.block = w.send(w.block)
 	}
 	w.size += int64(len(block))
-	return w.send(block), context.Cause(w.ctx)
+	return w.send(block), nil
 }
 
 func (w *backgroundWriter) send(block []byte) (empty []byte) {

@@ -89,7 +89,7 @@ func (s *runSink) Commit() error {
 	}
 	err := s.whole.Splice(s.db, s.out)
 	if err == nil {
-		s.out, err = s.whole.out.exchange(s.out)
+		s.out, err = s.whole.out.Exchange(s.out)
 	}
 	return err
 }
@@ -105,4 +105,14 @@ func (o *runOutput) Write(p []byte) (int, error) {
 	}
 	*o = append(*o, p...)
 	return len(p), nil
+}
+
+// Exchange implements tocommands.Exchanger.
+func (o *runOutput) Exchange(block []byte) ([]byte, error) {
+	if len(*o) > 0 {
+		_, err := o.Write(block)
+		return block[:0], err
+	}
+	*o, block = block, *o
+	return block, nil
 }

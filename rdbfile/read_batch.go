@@ -44,11 +44,12 @@ func (r *Reader) NextItems() []Item {
 
 func (r *Reader) lendPackedItems(stride int) (count int) {
 	at, valueType := r.packAt, r.record.Type
-	for ; count < batchItems && at < r.pack.Len(); count, at = count+1, at+stride {
-		item := &r.batch[count]
+	items := r.batch[:min(batchItems, (r.pack.Len()-at+stride-1)>>(stride-1))]
+	for ; count < len(items); count, at = count+1, at+stride {
+		item := &items[count]
 		first, isText := r.pack.LooseText(at)
 		if !isText {
-			first = r.spellEntry(at)
+			first = r.spell(r.pack.Number(at))
 		} else if len(first) > longestItem {
 			break
 		}
@@ -58,23 +59,20 @@ func (r *Reader) lendPackedItems(stride int) (count int) {
 		}
 		if item.Name = first; valueType == TypeHash {
 			if item.Value, isText = r.pack.LooseText(at + 1); !isText {
-				item.Value = r.spellEntry(at + 1)
+				item.Value = r.spell(r.pack.Number(at + 1))
 			} else if len(item.Value) > longestItem {
 				break
 			}
 		} else if valueType == TypeZSet {
-			if item.Score, _ = r.packedScore(at + 1); math.IsNaN(item.Score) {
+			if r.pack.IsNumber(at + 1) {
+				item.Score = float64(r.pack.Number(at + 1))
+			} else if item.Score, _ = r.packedScore(at + 1); math.IsNaN(item.Score) {
 				break
 			}
 		}
 	}
 	r.packAt = at
 	return count
-}
-
-func (r *Reader) spellEntry(i int) []byte {
-	number, _ := r.pack.Int(i)
-	return r.spell(number)
 }
 
 func (r *Reader) spell(number int64) []byte {

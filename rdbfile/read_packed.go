@@ -25,6 +25,9 @@ func (r *Reader) readContainer(decode decodeFunc, sized bool) int64 {
 		r.confirmZipmapEnd(header.stored)
 	}
 	data := r.textBody(header, &r.value, rest)
+	if header.form == formRaw && len(data) > 0 {
+		data = r.in.Buf[r.in.Pos-len(data) : r.in.Pos] // a writer copies a short item faster if it may read past its end
+	}
 	if len(data) > trustedLength {
 		entries := r.mostEntries(data, sized)
 		if !r.afford(r.pack.BytesToGrow(entries)) {

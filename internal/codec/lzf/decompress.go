@@ -10,6 +10,7 @@ import "slices"
 
 const (
 	longestLiteral = 32
+	longMatch      = 7 << 5 // the least control byte that a byte of count follows
 	shortestMatch  = 3
 	longestMatch   = 7 + 255 + 2
 	farthestMatch  = 1 << 13
@@ -87,6 +88,7 @@ func Decompress(dst, src []byte, size int) ([]byte, bool) {
 // expand appends to dst[:out] the runs that begin in src[:end], while out is below
 // size. It may read longestRun past end and write spare past size. It returns
 // how much of src it took, or -1 for a match that reaches back too far.
+// It calls nothing, so that all it needs stays in registers.
 func expand(dst, src []byte, out, end, size int) (in, newOut int) {
 	for in < end && out < size {
 		run, to := (*[longestRun]byte)(src[in:in+longestRun]), (*[spare]byte)(dst[out:out+spare])
@@ -97,30 +99,36 @@ func expand(dst, src []byte, out, end, size int) (in, newOut int) {
 			in, out = in+control+2, out+control+1
 			continue
 		}
-		long := (control + 32) >> 8 // 1 if a byte of count follows
-		count, distance := control>>5+2+int(run[1])&-long, control&31<<8+int(run[1+long&1])+1
+		count, low := control>>5+2, run[1]
+		if in += 2; control >= longMatch {
+			in, count, low = in+1, count+int(low), run[2]
+		}
+		distance := control&31<<8 + int(low) + 1
 		if distance > out {
 			return -1, 0
 		}
 		from := (*[spare]byte)(dst[out-distance : out-distance+spare])
-		if distance >= stride || distance >= count {
-			*(*[stride]byte)(to[:]) = [stride]byte(from[:])
-			*(*[stride]byte)(to[stride:]) = [stride]byte(from[stride:])
-			for i := 2 * stride; i < count && i <= spare-stride; i += stride {
-				*(*[stride]byte)(to[i : i+stride]) = [stride]byte(from[i : i+stride])
-			}
-		} else {
-			repeat(dst[out-distance:out+count], distance)
+		if out += count; distance < min(stride, count) {
+			repeat(to, from, distance, count)
+			continue
 		}
-		in, out = in+2+long, out+count
+		*(*[stride]byte)(to[:]) = [stride]byte(from[:])
+		*(*[stride]byte)(to[stride:]) = [stride]byte(from[stride:])
+		for i := 2 * stride; i < count && i <= spare-stride; i += stride {
+			*(*[stride]byte)(to[i : i+stride]) = [stride]byte(from[i : i+stride])
+		}
 	}
 	return in, out
 }
 
-// repeat fills data with its first bytes.
-func repeat(data []byte, first int) {
-	for first < len(data) {
-		first += copy(data[first:], data[:first])
+// repeat copies a match that lies less than a stride back. Once two strides are there, it copies them from a multiple of that distance.
+func repeat(to, from *[spare]byte, distance, count int) {
+	for i := range min(2*stride, count) {
+		to[i] = from[i]
+	}
+	back := 2*stride - 2*stride%distance
+	for i := 2 * stride; i < count; i += stride {
+		*(*[stride]byte)(to[i:]) = [stride]byte(to[i-back:])
 	}
 }
 

@@ -104,6 +104,9 @@ func (c *Container) PairsRise() bool {
 // IsNumber reports whether entry i is encoded as a number.
 func (c *Container) IsNumber(i int) bool { return c.entries[i].isNumber }
 
+// Number returns entry i, which must be encoded as a number.
+func (c *Container) Number(i int) int64 { return c.entries[i].value }
+
 func (c *Container) bytes(e entry) []byte {
 	end := e.value + int64(e.size)
 	return c.data[e.value:end:end]

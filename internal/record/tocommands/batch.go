@@ -1,6 +1,7 @@
 package tocommands
 
 import (
+	"bytes"
 	"encoding/binary"
 	"io"
 	"slices"
@@ -17,23 +18,34 @@ const (
 	batchSize  = 64 << 10
 )
 
-const writeSize = 32 << 10
+const (
+	writeSize    = 32 << 10
+	exchangeSize = 1 << 20
+)
+
+// An Exchanger is a destination that spares a copy: it keeps a block, and returns an empty one for it.
+type Exchanger interface {
+	Exchange(block []byte) ([]byte, error)
+}
 
 // A batch gathers commands, already framed. The last is still being added to.
 type batch struct {
-	dst io.Writer
-	out []byte
-	err error // the first failure, after which nothing is written
+	dst       io.Writer
+	exchanger Exchanger // dst, or nil
+	most      int       // bytes that wait in out
+	out       []byte
+	err       error // the first failure, after which nothing is written
 
 	commands int                      // since the last flush
 	flushed  func(commands int) error // if not nil, is told of each flush
 
-	start   int // of the last command in out, whose header is still noArguments
-	large   []largeArgument
-	args    int
-	items   int
-	size    int // of the items
-	scratch []byte
+	start    int // of the last command in out
+	expected int // the arguments that its header says so far
+	large    []largeArgument
+	args     int
+	items    int
+	size     int // of the items
+	scratch  []byte
 }
 
 // noArguments keeps room for the header of a short command.
@@ -45,7 +57,22 @@ type largeArgument struct {
 	bytes []byte
 }
 
-func newBatch(dst io.Writer) batch { return batch{dst: dst, out: []byte(noArguments)} }
+func newBatch(dst io.Writer) batch {
+	b := batch{dst: dst, most: writeSize}
+	if b.exchanger, _ = dst.(Exchanger); b.exchanger != nil {
+		b.most = exchangeSize
+	}
+	b.restart()
+	return b
+}
+
+// restart empties out. Growing it by appends would allocate five times its size.
+func (b *batch) restart() {
+	if cap(b.out) < b.most {
+		b.out = make([]byte, 0, b.most+b.most/8)
+	}
+	b.out, b.start, b.commands = append(b.out[:0], noArguments...), 0, 0
+}
 
 func (b *batch) fail(err error) {
 	if b.err == nil {
@@ -126,21 +153,27 @@ func (b *batch) spelled(text []byte) *batch {
 	return b.arg(text)
 }
 
+// beginNumber adds the header for an argument of under 100 bytes that the caller then spells in place.
+func (b *batch) beginNumber(twoDigits bool) (out []byte, start int) {
+	if twoDigits {
+		out = append(b.out, "$00\r\n"...)
+	} else {
+		out = append(b.out, "$0\r\n"...)
+	}
+	return out, len(out)
+}
+
 // uint spells the number in place, and then its size in the header.
 func (b *batch) uint(n uint64) *batch {
-	out, at := b.out, len(b.out)
-	if n < 1e9 {
-		out = append(out, "$0\r\n"...)
-	} else {
-		out = append(out, "$00\r\n"...)
-	}
-	start := len(out)
-	out = decimal.AppendUint(out, n)
+	out, start := b.beginNumber(n >= 1e9)
+	return b.endNumber(decimal.AppendUint(out, n), start)
+}
+
+func (b *batch) endNumber(out []byte, start int) *batch {
 	size := byte(len(out) - start)
-	out[at+1] += size / 10
+	out[len(b.out)+1] += size / 10
 	out[start-3] += size % 10
-	out = append(out, '\r', '\n')
-	b.out, b.args = out, b.args+1
+	b.out, b.args = append(out, '\r', '\n'), b.args+1
 	return b
 }
 
@@ -155,7 +188,11 @@ func (b *batch) score(f float64) *batch {
 	if f > 0 && f < 1<<53 && float64(int64(f)) == f {
 		return b.uint(uint64(int64(f)))
 	}
-	return b.spelled(score.Append(b.scratch, f))
+	out, start := b.beginNumber(true)
+	if out = score.Append(out, f); len(out)-start < 10 {
+		return b.spelled(append(b.scratch, out[start:]...))
+	}
+	return b.endNumber(out, start)
 }
 
 func (b *batch) id(id rdbfile.StreamID) *batch {
@@ -164,29 +201,35 @@ func (b *batch) id(id rdbfile.StreamID) *batch {
 
 func (b *batch) full() bool { return b.items >= batchItems || b.size >= batchSize }
 
+// expect begins a command with the header that it is likely to need, which spares moving its arguments.
+func (b *batch) expect(args int) {
+	b.out, b.expected = resp.AppendHeader(b.out[:b.start], '*', args), args
+}
+
 func (b *batch) send() {
 	if b.args == 0 {
 		return
 	}
 	hasLarge := len(b.large) > 0
-	if b.commands++; b.args < 10 && !hasLarge {
-		b.out[b.start+1] += byte(b.args)
-	} else {
+	if b.commands++; max(b.args, b.expected) < 10 && !hasLarge {
+		b.out[b.start+1] = '0' + byte(b.args)
+	} else if b.args != b.expected || hasLarge {
 		b.sendLong()
 	}
-	b.start, b.args, b.items, b.size = len(b.out), 0, 0, 0
-	if b.out = append(b.out, noArguments...); b.start >= writeSize || hasLarge {
+	b.start, b.expected, b.args, b.items, b.size = len(b.out), 0, 0, 0, 0
+	if b.out = append(b.out, noArguments...); b.start >= b.most || hasLarge {
 		b.flush()
 	}
 }
 
-// sendLong makes room for a longer header, and writes out all up to the last large argument.
+// sendLong replaces the header, and writes out all up to the last large argument.
 func (b *batch) sendLong() {
+	old := bytes.IndexByte(b.out[b.start:], '\n') + 1
 	b.scratch = resp.AppendHeader(b.scratch[:0], '*', b.args)
-	b.out = slices.Replace(b.out, b.start, b.start+len(noArguments), b.scratch...)
+	b.out = slices.Replace(b.out, b.start, b.start+old, b.scratch...)
 	sent := 0
 	for _, large := range b.large {
-		at := large.at + len(b.scratch) - len(noArguments)
+		at := large.at + len(b.scratch) - old
 		b.write(b.out[sent:at])
 		b.write(large.bytes)
 		sent = at
@@ -196,11 +239,15 @@ func (b *batch) sendLong() {
 
 // flush must come between commands.
 func (b *batch) flush() {
-	b.write(b.out[:b.start])
+	if b.exchanger != nil && b.err == nil && b.start >= writeSize {
+		b.out, b.err = b.exchanger.Exchange(b.out[:b.start])
+	} else {
+		b.write(b.out[:b.start])
+	}
 	if b.flushed != nil && b.err == nil {
 		b.err = b.flushed(b.commands)
 	}
-	b.out, b.start, b.commands = append(b.out[:0], noArguments...), 0, 0
+	b.restart()
 }
 
 func (b *batch) write(p []byte) {

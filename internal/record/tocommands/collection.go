@@ -42,6 +42,7 @@ func (w *Writer) WriteItems(items []rdbfile.Item) error {
 }
 
 func (w *Writer) addItems(items []rdbfile.Item) {
+	w.length = max(w.length, int64(len(items)))
 	for i := range items {
 		switch item := &items[i]; w.record.Type {
 		case rdbfile.TypeList:
@@ -69,7 +70,14 @@ func (w *Writer) item() *batch {
 	return &w.batch
 }
 
-func (w *Writer) beginItems() { w.onKey(addCommand(w.record.Type, w.features)) }
+func (w *Writer) beginItems() {
+	parts := int(min(w.length, batchItems))
+	if w.record.Type != rdbfile.TypeList && w.record.Type != rdbfile.TypeSet {
+		parts *= 2
+	}
+	w.expect(2 + parts)
+	w.onKey(addCommand(w.record.Type, w.features))
+}
 
 // holdsBack keeps a score of -0 for the end: while a sorted set is small enough
 // to be packed, servers turn it into 0.

@@ -27,7 +27,8 @@ type Writer struct {
 
 	record  rdbfile.Record // what is needed of the current key
 	open    bool
-	members int // of a sorted set, so far
+	length  int64 // of the current key, as far as it is known
+	members int   // of a sorted set, so far
 
 	deadlines  memberDeadlines
 	minusZeros [][]byte // members that wait for their sorted set to grow
@@ -88,7 +89,7 @@ var onlyRestored = [256]bool{rdbfile.TypeModule: true, rdbfile.TypeForeign: true
 func NeedsRestore(key *rdbfile.Record) bool { return onlyRestored[key.Type] || len(key.Metadata) > 0 }
 
 func (w *Writer) beginKey(record *rdbfile.Record) {
-	w.open, w.members, w.cursor = true, 0, 0
+	w.open, w.length, w.members, w.cursor = true, record.Len, 0, 0
 	w.record.Type, w.record.DB, w.record.Key = record.Type, record.DB, append(w.record.Key[:0], record.Key...)
 	w.record.HasDeadline, w.record.Deadline = record.HasDeadline, max(record.Deadline, 1) // 1 is just as expired, and commands refuse less
 	w.record.NoEvict = record.NoEvict

@@ -31,7 +31,8 @@ func appendFraction(dst []byte, value float64) []byte {
 	const mostPlaces = 18
 	point, zeros := len(dst), max(places-mostPlaces, 0)
 	one := powersOfFive[places-zeros] << (places - zeros)
-	dst = decimal.AppendUint(append(dst, "000"[:zeros]...), one+digits-whole*one)
+	dst = append(dst, "000"...)[:point+zeros]
+	dst = decimal.AppendUint(dst, one+digits-whole*one)
 	dst[point+zeros] = '0'
 	dst[point] = '.'
 	for dst[len(dst)-1] == '0' {

@@ -24,12 +24,21 @@ func Append(dst []byte, n int64) []byte {
 
 // AppendUint appends n in base 10.
 func AppendUint(dst []byte, n uint64) []byte {
-	if n >= group {
-		return binary.LittleEndian.AppendUint64(AppendUint(dst, n/group), eightDigits(n%group)|zeros)
+	switch {
+	case n < group:
+		return appendTop(dst, eightDigits(n))
+	case n < half*group:
+		dst = appendTop(dst, uint64(fourDigits[n/group])<<32)
+	default:
+		dst = AppendUint(dst, n/group)
 	}
-	digits := eightDigits(n)
-	leading := bits.TrailingZeros64(digits|1<<56) / 8
-	return binary.LittleEndian.AppendUint64(dst, (digits|zeros)>>(8*leading&63))[:len(dst)+8-leading]
+	return binary.LittleEndian.AppendUint64(dst, eightDigits(n%group)|zeros)
+}
+
+// appendTop leaves out leading zeros.
+func appendTop(dst []byte, digits uint64) []byte {
+	leading := bits.TrailingZeros64(digits|1<<56) &^ 7
+	return binary.LittleEndian.AppendUint64(dst, (digits|zeros)>>(leading&63))[:len(dst)+8-leading>>3]
 }
 
 // eightDigits gives each digit a byte, the first the lowest.
