@@ -20,7 +20,7 @@ const readSize = 128 << 10
 // NewReader unpacks src, through all its streams or frames. It starts no goroutine,
 // so it needs no closing and never reads a pipe behind its caller's back.
 func (m Method) NewReader(src io.Reader) io.Reader {
-	return &lazyReader{open: func() (io.Reader, error) { return m.newDecoder(src) }}
+	return &lazyReader{method: m, src: src, blocks: 1}
 }
 
 // An UnreadableError says that the data may be sound, and needs what only its own tool has.
@@ -33,7 +33,8 @@ func (e *UnreadableError) Error() string { return "it needs " + e.Needs }
 
 var errDictionary = &UnreadableError{"a dictionary", "zstd -dc -D DICTIONARY FILE"}
 
-func (m Method) newDecoder(src io.Reader) (io.Reader, error) {
+func (l *lazyReader) open() (io.Reader, error) {
+	m, src := l.method, l.src
 	switch m {
 	case Gzip:
 		return newGzipReader(bufio.NewReaderSize(src, readSize))
@@ -53,8 +54,8 @@ func (m Method) newDecoder(src io.Reader) (io.Reader, error) {
 	if src, err = withFittedWindows(src, fitZstd); err != nil {
 		return nil, err
 	}
-	decoder, err := zstd.NewReader(src, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(limits.ZstdWindow))
-	return &paddedReader{decoder, src, zstd.ErrMagicMismatch}, err
+	l.zstd, err = zstd.NewReader(src, zstd.WithDecoderConcurrency(l.blocks), zstd.WithDecoderMaxWindow(limits.ZstdWindow))
+	return &paddedReader{l.zstd, src, zstd.ErrMagicMismatch}, err
 }
 
 // IsSkippableFrame reports whether data begins with a frame that both zstd and lz4 pass over.
@@ -106,8 +107,12 @@ func (r *paddedReader) Read(p []byte) (int, error) {
 
 // A lazyReader makes a fault in the header an error of Read like any other.
 type lazyReader struct {
-	open   func() (io.Reader, error)
+	method Method
+	src    io.Reader
+	blocks int // of zstd, that are decoded at a time
+
 	reader io.Reader
+	zstd   *zstd.Decoder // under reader, or nil
 }
 
 func (l *lazyReader) Read(p []byte) (int, error) {

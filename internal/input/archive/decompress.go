@@ -3,6 +3,7 @@ package archive
 import (
 	"bufio"
 	"cmp"
+	"errors"
 	"io"
 
 	"github.com/rdbkit/rdbkit/internal/byteio/compress"
@@ -19,7 +20,12 @@ func Unwrap(format Format, source Source, keys *crypt.Keys) (io.ReadCloser, erro
 	watched := &watchedReader{ReadCloser: src}
 	content := &guardedReader{source: source, format: format, watched: watched, close: src.Close, size: -1}
 	if !format.isEncryption() {
-		content.decoded = format.decode(watched)
+		var atHand int64
+		if source.At != nil {
+			atHand = source.Size
+		}
+		decoded := format.decode(watched, atHand)
+		content.decoded, content.close = decoded, func() error { return errors.Join(decoded.Close(), src.Close()) }
 	} else if content.decoded, err = keys.Decrypt(crypt.Method(format), watched); err != nil {
 		_ = src.Close() // it was only read
 		return nil, cmp.Or(watched.failure, source.asDamage(format, 0, err))
@@ -27,7 +33,8 @@ func Unwrap(format Format, source Source, keys *crypt.Keys) (io.ReadCloser, erro
 	return content, nil
 }
 
-func (f Format) decode(src io.Reader) io.Reader {
+// decode is given the size of a source that can be read without waiting, or else 0.
+func (f Format) decode(src io.Reader, atHand int64) io.ReadCloser {
 	const readSize = 16 << 10 // well below a block of zstd or lz4, most of which then bypasses the buffer
-	return compress.Method(f).NewReader(bufio.NewReaderSize(src, readSize))
+	return compress.Method(f).NewFileReader(bufio.NewReaderSize(src, readSize), atHand)
 }

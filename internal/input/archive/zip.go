@@ -24,7 +24,7 @@ func (a *Archive) listZip() error {
 	}
 	for method, format := range zipMethods {
 		reader.RegisterDecompressor(method, func(src io.Reader) io.ReadCloser {
-			return io.NopCloser(format.decode(src))
+			return format.decode(src, 0)
 		})
 	}
 	for _, file := range reader.File {
