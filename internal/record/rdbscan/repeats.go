@@ -13,6 +13,7 @@ const (
 	batchSize     = 16384
 	partitionBits = 8
 	partitions    = 1 << partitionBits
+	mostWaiting   = 24 // batches; the first touch of a huge page can hold up the sorting for milliseconds
 )
 
 // A repeatFinder finds the hashes that were added twice, in eight bytes each. One
@@ -23,9 +24,11 @@ type repeatFinder struct {
 	search search
 	large  bool // a batch has filled
 
-	// A full batch is sorted on another core, while the next one fills.
-	sorting sync.WaitGroup
-	full    []uint64
+	// Full batches are sorted on another core, one at a time, while the next one fills.
+	waiting sync.WaitGroup
+	sorting sync.Mutex
+	spent   chan []uint64
+	made    int // batches, beside the first
 	sorted  []sortedBatch
 	slabs   [][]uint64 // their lengths are what the sorted batches take
 	slab    int        // the first that may have room
@@ -53,14 +56,25 @@ func (s *repeatFinder) addAll(hashes []uint64) {
 }
 
 func (s *repeatFinder) handOver() {
-	s.sorting.Wait()
-	s.batch, s.full, s.large = s.full[:0], s.batch, true
-	s.sorting.Go(s.sortFull)
+	if s.spent == nil {
+		s.spent = make(chan []uint64, mostWaiting+1)
+	}
+	full := s.batch
+	s.waiting.Go(func() {
+		s.sort(full)
+		s.spent <- full[:0]
+	})
+	if s.large = true; len(s.spent) == 0 && s.made < mostWaiting {
+		s.batch, s.made = make([]uint64, 0, batchSize), s.made+1
+	} else {
+		s.batch = <-s.spent
+	}
 }
 
-func (s *repeatFinder) sortFull() {
+func (s *repeatFinder) sort(hashes []uint64) {
 	const shift = 64 - partitionBits
-	hashes := s.full
+	s.sorting.Lock()
+	defer s.sorting.Unlock()
 	if len(hashes) > 2 && !slices.ContainsFunc(hashes, func(hash uint64) bool { return hash != hashes[0] }) {
 		hashes = hashes[:2] // a stretch of zeros reads as millions of one name
 	}
@@ -100,9 +114,8 @@ func (s *repeatFinder) drain() []uint64 {
 		s.batch = s.batch[:0]
 		return repeats
 	}
-	s.sorting.Wait()
-	s.batch, s.full = s.full[:0], s.batch
-	s.sortFull()
+	s.sort(s.batch)
+	s.waiting.Wait()
 	found := make([][]uint64, min(runtime.GOMAXPROCS(0), mostCores))
 	var workers sync.WaitGroup
 	for worker := range found {
@@ -114,7 +127,7 @@ func (s *repeatFinder) drain() []uint64 {
 	for i := range s.slabs {
 		s.slabs[i] = s.slabs[i][:0]
 	}
-	s.sorted, s.slab, s.large = s.sorted[:0], 0, false
+	s.batch, s.sorted, s.slab, s.large = s.batch[:0], s.sorted[:0], 0, false
 	return slices.Concat(found...)
 }
 
