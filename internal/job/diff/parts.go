@@ -69,7 +69,8 @@ type splitter struct {
 }
 
 func (s *splitter) add(kind Kind, group, name []byte, values ...[]byte) {
-	s.part = part{kind, group, name, append(s.part.values[:0], values...)}
+	// Field by field: a struct would be built on the stack, and the processor stalls on copying it at once.
+	s.part.kind, s.part.group, s.part.name, s.part.values = kind, group, name, append(s.part.values[:0], values...)
 	s.emit(&s.part)
 	s.text = s.text[:0]
 }

@@ -81,7 +81,7 @@ func scan(src record.Cursor, loader server.Server, options *Options, v visitor) 
 func (s *subject) take(record *rdbfile.Record) bool {
 	switch record.Kind {
 	case rdbfile.KindKey:
-		*s = subject{WhatKey, record.DB, record.Key, record.Type.String()}
+		s.what, s.db, s.name, s.valueType = WhatKey, record.DB, record.Key, record.Type.String()
 		if record.Type == rdbfile.TypeModule {
 			s.valueType = record.Module.Name()
 		}
