@@ -170,8 +170,10 @@ func formPrior(form byte) float64 {
 
 func isNumber(form byte) bool { return form >= rdb.Int8 && form <= rdb.Int32 }
 
+const usualDeadlines = 1 << 40 // the first of them
+
 // isUsualDeadline reports whether a time lies between 2004 and 2109.
-func isUsualDeadline(millis int64) bool { return millis >= 1<<40 && millis < 1<<42 }
+func isUsualDeadline(millis int64) bool { return millis >= usualDeadlines && millis < 4*usualDeadlines }
 
 func (p *profile) hasOddDeadline(it *item) bool {
 	return it.timed && !isUsualDeadline(it.deadline) && p.deadlines.counts[bitCount(it.deadline)] < 3
@@ -200,10 +202,12 @@ func isText(name []byte) bool {
 	// In a word of printable bytes, none borrows as one below ' ' does, or reaches its top bit as one above '~' does.
 	const each = 0x0101010101010101
 	rest, wide := name, byte(0)
-	for ; len(rest) >= 8; rest = rest[8:] {
-		if word := binary.LittleEndian.Uint64(rest); (word|(word-' '*each)|(word+each))&(0x80*each) != 0 {
+	for len(rest) > 0 && len(name) >= 8 {
+		at := min(len(name)-len(rest), len(name)-8) // the last word overlaps the one before
+		if word := binary.LittleEndian.Uint64(name[at:]); (word|(word-' '*each)|(word+each))&(0x80*each) != 0 {
 			break
 		}
+		rest = name[at+8:]
 	}
 	for _, b := range rest {
 		if wide |= b; b < ' ' || b == 0x7f {
