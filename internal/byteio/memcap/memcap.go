@@ -126,9 +126,15 @@ func Available() int64 {
 	return least([]int64{availableOnLinux(os.DirFS("/")), installedMemory(), cgroupLimit()})
 }
 
-// PaceCollector makes the runtime collect garbage before it reaches a ulimit, of
-// which it knows nothing. It is for the program's start, and not for a library.
+// ballast is never touched, and so takes no memory. It only makes the heap seem larger to the collector.
+var ballast []byte
+
+// PaceCollector makes the runtime collect garbage before it reaches a ulimit, of which it knows nothing,
+// and less often while the heap is small and has no cap. It is for the program's start, and not for a library.
 func PaceCollector() {
+	if len(ulimits()) == 0 && (cgroupLimit() == 0 || cgroupLimit() > 1<<30) {
+		ballast = make([]byte, 16<<20)
+	}
 	for _, u := range ulimits() {
 		heap := max(resident()+u.room()-margin, margin)
 		debug.SetMemoryLimit(min(heap, debug.SetMemoryLimit(-1)))
