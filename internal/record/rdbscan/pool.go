@@ -112,6 +112,7 @@ func (p *Pool) Follow(records *Cursor, observe func(key []byte)) {
 		p.in = records.in
 	}
 	for _, r := range p.idle {
+		r.keys.reset() // a run that was given up may still be sorting
 		r.keys = Keys{filter: p.filter, observe: observe}
 	}
 }

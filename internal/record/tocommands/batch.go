@@ -7,9 +7,6 @@ import (
 	"slices"
 
 	"github.com/rdbkit/rdbkit/internal/codec/resp"
-	"github.com/rdbkit/rdbkit/internal/server/score"
-	"github.com/rdbkit/rdbkit/internal/text/decimal"
-	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
 // A command is sent as soon as it reaches either of these bounds.
@@ -18,6 +15,7 @@ const (
 	batchSize  = 64 << 10
 )
 
+// So many bytes wait for a Write, or for an Exchange.
 const (
 	writeSize    = 32 << 10
 	exchangeSize = 1 << 20
@@ -32,7 +30,7 @@ type Exchanger interface {
 type batch struct {
 	dst       io.Writer
 	exchanger Exchanger // dst, or nil
-	most      int       // bytes that wait in out
+	most      int       // writeSize or exchangeSize
 	out       []byte
 	err       error // the first failure, after which nothing is written
 
@@ -146,57 +144,6 @@ func (b *batch) longArg(arg []byte) *batch {
 func (b *batch) part(arg []byte) *batch {
 	b.size += len(arg)
 	return b.arg(arg)
-}
-
-func (b *batch) spelled(text []byte) *batch {
-	b.scratch = text[:0]
-	return b.arg(text)
-}
-
-// beginNumber adds the header for an argument of under 100 bytes that the caller then spells in place.
-func (b *batch) beginNumber(twoDigits bool) (out []byte, start int) {
-	if twoDigits {
-		out = append(b.out, "$00\r\n"...)
-	} else {
-		out = append(b.out, "$0\r\n"...)
-	}
-	return out, len(out)
-}
-
-// uint spells the number in place, and then its size in the header.
-func (b *batch) uint(n uint64) *batch {
-	out, start := b.beginNumber(n >= 1e9)
-	return b.endNumber(decimal.AppendUint(out, n), start)
-}
-
-func (b *batch) endNumber(out []byte, start int) *batch {
-	size := byte(len(out) - start)
-	out[len(b.out)+1] += size / 10
-	out[start-3] += size % 10
-	b.out, b.args = append(out, '\r', '\n'), b.args+1
-	return b
-}
-
-func (b *batch) int(n int64) *batch {
-	if n >= 0 {
-		return b.uint(uint64(n))
-	}
-	return b.spelled(decimal.Append(b.scratch, n))
-}
-
-func (b *batch) score(f float64) *batch {
-	if f > 0 && f < 1<<53 && float64(int64(f)) == f {
-		return b.uint(uint64(int64(f)))
-	}
-	out, start := b.beginNumber(true)
-	if out = score.Append(out, f); len(out)-start < 10 {
-		return b.spelled(append(b.scratch, out[start:]...))
-	}
-	return b.endNumber(out, start)
-}
-
-func (b *batch) id(id rdbfile.StreamID) *batch {
-	return b.spelled(decimal.AppendUint(append(decimal.AppendUint(b.scratch, id.Millis), '-'), id.Seq))
 }
 
 func (b *batch) full() bool { return b.items >= batchItems || b.size >= batchSize }

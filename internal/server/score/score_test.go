@@ -167,6 +167,13 @@ func TestFractionsAreSpelledAsByStrconv(t *testing.T) {
 	for range 20_000 {
 		values = append(values, random.Float64()*math.Pow10(random.IntN(22)-5), float64(random.IntN(1e6))/math.Pow10(random.IntN(8)))
 	}
+	for power := -17; power < 53; power++ {
+		two := math.Ldexp(1, power)
+		values = append(values, two, math.Nextafter(two, 0), math.Nextafter(two, 2*two))
+		for range 1000 { // with few bits set, some lie midway between two roundings
+			values = append(values, math.Float64frombits(math.Float64bits(two)|random.Uint64N(1<<52)>>random.IntN(2)&(1<<52-1<<random.IntN(52))))
+		}
+	}
 	for i, value := range values {
 		if i%2 == 1 {
 			value = -value

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"testing"
 
+	"github.com/rdbkit/rdbkit/internal/dev/fixture"
 	"github.com/rdbkit/rdbkit/internal/dev/servertest"
 )
 
@@ -35,7 +36,7 @@ func TestServersPrintAndReadScoresAlike(t *testing.T) {
 		t.Run(s.String(), func(t *testing.T) {
 			in, d, r := servertest.Start(t, s, servertest.Options{}), For(s), rand.New(rand.NewPCG(2, 2))
 			var commands [][]string
-			for range servertest.Rounds(20_000) {
+			for range fixture.Rounds(20_000) {
 				text := string(Append(nil, randomScore(r)))
 				if r.IntN(4) == 0 { // more digits than a float holds
 					text = strconv.FormatUint(r.Uint64()>>r.IntN(20), 10) + "e" + strconv.Itoa(r.IntN(60)-40)
