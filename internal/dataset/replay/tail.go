@@ -2,9 +2,6 @@ package replay
 
 import (
 	"context"
-	"fmt"
-
-	"github.com/dustin/go-humanize/english"
 
 	"github.com/rdbkit/rdbkit/internal/diag/damage"
 	"github.com/rdbkit/rdbkit/internal/input"
@@ -29,8 +26,7 @@ func (s *source) endsTorn(ctx context.Context, err error, newCommands bool) (boo
 		return false, lookErr
 	}
 	if beyond.Kind == aofsalvage.Data {
-		fault.Detail += fmt.Sprintf("; this is not a torn tail: %s, from offset %d",
-			english.Plural(int(beyond.Commands), "sound command follows", "sound commands follow"), beyond.Resume)
+		fault.Detail += beyond.NoTail()
 	}
 	return beyond.Kind != aofsalvage.Data, err
 }

@@ -49,8 +49,7 @@ func (c *checker) explainCommandFault(ctx context.Context, reader *aoffile.Reade
 			"and then refuses that log; salvage restores these commands"
 	case beyond.Kind == aofsalvage.Data:
 		shown.Shape, shown.ResumesAt, shown.Behind = ShapeHole, beyond.Resume, beyond.Commands
-		finding.Message += fmt.Sprintf("; this is not a torn tail: %s, from offset %d",
-			english.Plural(int(beyond.Commands), "sound command follows", "sound commands follow"), beyond.Resume)
+		finding.Message += beyond.NoTail()
 	case c.file.WrittenWhole(len(c.set.Files)):
 		if beyond.Zeros > 0 {
 			finding.Code, finding.Message = CodeZeroFill, fmt.Sprintf("the last %d bytes are zeros", beyond.Zeros)

@@ -10,7 +10,10 @@ package aofsalvage
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"io"
+
+	"github.com/dustin/go-humanize/english"
 
 	"github.com/rdbkit/rdbkit/internal/byteio/patch"
 	"github.com/rdbkit/rdbkit/internal/byteio/window"
@@ -35,6 +38,12 @@ type Beyond struct {
 	Zeros    int64 // NULs that end the file, from the fault on
 	End      int64 // the file's size
 	Unframed bool  // the fault is an UnframedCommand, which counts among the sound ones
+}
+
+// NoTail words a Beyond of kind Data, for the end of a message about the fault.
+func (b Beyond) NoTail() string {
+	return fmt.Sprintf("; this is not a torn tail: %s, from offset %d",
+		english.Plural(int(b.Commands), "sound command follows", "sound commands follow"), b.Resume)
 }
 
 // Look reads to the end of w, which stands at an entry that aoffile.Reader
