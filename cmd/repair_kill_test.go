@@ -17,7 +17,6 @@ import (
 	"time"
 
 	"github.com/rdbkit/rdbkit/internal/dev/fixture"
-	"github.com/rdbkit/rdbkit/internal/dev/logharm"
 )
 
 // mostSignals is how often a test tries for a signal that lands in mid-write.
@@ -100,8 +99,8 @@ func TestKilledRepair(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, whole := signalRepair(t, append([]string{c.before.write(t)}, c.flags...), nil, 0)
-			for round, landed := 0, 0; round < logharm.Rounds(6) || landed == 0; round++ {
-				if round == logharm.Rounds(mostSignals) {
+			for round, landed := 0, 0; round < fixture.Rounds(6) || landed == 0; round++ {
+				if round == fixture.Rounds(mostSignals) {
 					t.Fatalf("none of %d signals landed in mid-write", round)
 				}
 				dir := c.before.write(t)

@@ -80,7 +80,7 @@ func everyForm(t *testing.T, dump string, want servertest.State, options convert
 }
 
 func TestServersEveryFormForEveryServer(t *testing.T) {
-	for round := range servertest.Rounds(1) {
+	for round := range fixture.Rounds(1) {
 		for i, source := range servertest.All {
 			for j, target := range servertest.All {
 				seed := uint64(100*round + 10*i + j)

@@ -27,7 +27,7 @@ func TestServersAcceptTheSameManifests(t *testing.T) {
 				agree(t, s, text)
 			}
 			random := rand.New(rand.NewPCG(1, uint64(i)))
-			for range servertest.Rounds(25) {
+			for range fixture.Rounds(25) {
 				text := []byte("file \"b\" seq 1 type b\n# c\nfile 'i' seq 2 type i\nfile j seq 3 type i\n")
 				const pool = " \t\r\n\v\x00#\"'\\/01-bihx"
 				text[random.IntN(len(text))] = pool[random.IntN(len(pool))]

@@ -116,7 +116,7 @@ func TestServersTwoRottenCopiesGiveTheDumpBack(t *testing.T) {
 			older, original := shape.saveTwice(t, in)
 			dir := t.TempDir()
 			path, options := filepath.Join(dir, dump), repair.Options{With: []string{filepath.Join(dir, "copy")}, NoUndo: true}
-			for seed := range servertest.Rounds(4) {
+			for seed := range fixture.Rounds(4) {
 				copies, holes := rot(rand.New(rand.NewPCG(uint64(seed), uint64(i))), original, older)
 				fixture.Must(t, os.WriteFile(path, copies[0], 0o600))
 				fixture.Must(t, os.WriteFile(options.With[0], copies[1], 0o600))

@@ -25,7 +25,7 @@ func TestAnyDamage(t *testing.T) {
 		one(single, log), one(single, image, log), one(dump, image),
 		{base1: image, incr1: log, incr2: log, manifest: listing(base1, incr1, incr2)},
 	}
-	for seed := range logharm.Rounds(40) {
+	for seed := range fixture.Rounds(40) {
 		t.Run(strconv.Itoa(seed), func(t *testing.T) {
 			t.Parallel()
 			random := rand.New(rand.NewPCG(uint64(seed), 2))

@@ -57,7 +57,7 @@ func TestServersLoadSalvagedLogs(t *testing.T) {
 		fixture.Must(t, err)
 		const loadedOneIn = 10
 		judged := 0
-		for seed := range servertest.Rounds(60) {
+		for seed := range fixture.Rounds(60) {
 			damaged := logharm.Inflict(rand.New(rand.NewPCG(uint64(seed), 3)), log, 1+seed%3)
 			if !damaged.Visible() {
 				continue
@@ -72,7 +72,7 @@ func TestServersLoadSalvagedLogs(t *testing.T) {
 				t.Errorf("seed %d: %v: the datasets differ", seed, damaged.Harms)
 			}
 		}
-		if judged < servertest.Rounds(20) {
+		if judged < fixture.Rounds(20) {
 			t.Errorf("only %d cases were judged", judged)
 		}
 	})
@@ -81,7 +81,7 @@ func TestServersLoadSalvagedLogs(t *testing.T) {
 func TestServersLoadRepairedDumps(t *testing.T) {
 	onEachServer(t, func(t *testing.T, s server.Server) {
 		image := fixture.Read(t, s.String()+"/r.rdb")
-		for seed := range servertest.Rounds(4) {
+		for seed := range fixture.Rounds(4) {
 			damaged := logharm.Inflict(rand.New(rand.NewPCG(uint64(seed), 4)), image, 1)
 			dir := one(dump, damaged.Bytes).write(t)
 			plan, err := run(t.Context(), dir, salvage)

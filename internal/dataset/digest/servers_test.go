@@ -18,7 +18,7 @@ func TestServersGiveTheSameDigest(t *testing.T) {
 	for _, s := range servertest.All {
 		t.Run(s.String(), func(t *testing.T) {
 			paths := []string{fixture.Path(s.String() + "/expired.rdb")}
-			for seed := range uint64(servertest.Rounds(1)) {
+			for seed := range uint64(fixture.Rounds(1)) {
 				in := servertest.Start(t, s, servertest.Options{})
 				workload.On(in, workload.Options{Seed: seed, With: workload.VectorSets, Without: workload.Flushes}).Run(1500)
 				// This set is small again but not packed, until it is loaded.

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/rdbkit/rdbkit/internal/dev/fixture"
 	"github.com/rdbkit/rdbkit/internal/dev/servertest"
 	"github.com/rdbkit/rdbkit/internal/server"
 )
@@ -18,7 +19,7 @@ func TestServersOrderSmallSetsAlike(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 0))
 	members := strings.Fields("30 4 -7 100 12 0 a b 04")
 	var commands [][]string
-	for i := range servertest.Rounds(1500) {
+	for i := range fixture.Rounds(1500) {
 		set := func() string { return fmt.Sprint("s", i/25, ":", random.IntN(4)) }
 		member := func() string { return members[random.IntN(len(members))] }
 		command := [][]string{

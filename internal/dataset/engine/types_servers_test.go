@@ -87,7 +87,7 @@ var typeCommand = regexp.MustCompile(`(?i)^(b?z|geo|x|ar|sadd|del$|copy|rename|r
 func TestServersAgreeOnHandMadeSortedSetsStreamsAndArrays(t *testing.T) {
 	for _, s := range servertest.All {
 		t.Run(s.String(), func(t *testing.T) {
-			for seed := range uint64(servertest.Rounds(1)) {
+			for seed := range uint64(fixture.Rounds(1)) {
 				in := servertest.Start(t, s, servertest.Options{})
 				sent := workload.On(in, workload.Options{
 					Seed: seed, HandMade: true, With: workload.Mistakes | workload.SparseArrays*workload.Trait(seed%2),
@@ -115,7 +115,7 @@ func withCopies(commands [][]string) (all [][]string) {
 func TestServersAgreeOnSearchesOverTheGlobe(t *testing.T) {
 	for _, s := range servertest.All {
 		t.Run(s.String(), func(t *testing.T) {
-			for seed := range uint64(servertest.Rounds(1)) {
+			for seed := range uint64(fixture.Rounds(1)) {
 				judgeHandMade(t, s, seed, globeSearches(s, rand.New(rand.NewPCG(seed, 0))))
 			}
 		})
@@ -190,7 +190,7 @@ func TestServersAgreeOnNearlyAllDistances(t *testing.T) {
 func TestServersAgreeOnShortStreams(t *testing.T) {
 	for _, s := range servertest.All {
 		t.Run(s.String(), func(t *testing.T) {
-			for seed := range uint64(servertest.Rounds(1)) {
+			for seed := range uint64(fixture.Rounds(1)) {
 				judgeHandMade(t, s, seed, shortStreams(s, rand.New(rand.NewPCG(seed, 0))))
 			}
 		})

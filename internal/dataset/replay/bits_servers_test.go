@@ -15,7 +15,7 @@ import (
 
 // The values are long enough to be worked on in blocks, and the sketches pass through every size on their way to dense.
 func TestServersAgreeOnLongSketchesAndBitmaps(t *testing.T) {
-	for seed := range uint64(servertest.Rounds(1)) {
+	for seed := range uint64(fixture.Rounds(1)) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		pick := func(prefix string, n int) string { return fmt.Sprint(prefix, random.IntN(1+random.IntN(n))) }
 		var commands [][]string

@@ -13,7 +13,6 @@ import (
 
 	"github.com/rdbkit/rdbkit/internal/byteio/crc64"
 	"github.com/rdbkit/rdbkit/internal/dev/fixture"
-	"github.com/rdbkit/rdbkit/internal/dev/servertest"
 	"github.com/rdbkit/rdbkit/internal/dev/workload"
 	"github.com/rdbkit/rdbkit/internal/diag/damage"
 	"github.com/rdbkit/rdbkit/internal/diag/limits"
@@ -154,7 +153,7 @@ func TestFocusGivesWhatTheWholeReplayGives(t *testing.T) {
 		servers = append(servers, s)
 	}
 	var trials, focused int
-	for seed := range uint64(servertest.Rounds(80)) {
+	for seed := range uint64(fixture.Rounds(80)) {
 		m := &mixer{Rand: rand.New(rand.NewPCG(seed, 0))}
 		writer, inBase := servers[m.IntN(len(servers))], mixedCommands[:10]
 		logger, inLog := writer, mixedCommands

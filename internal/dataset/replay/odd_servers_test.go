@@ -128,7 +128,7 @@ func TestServersOddCommands(t *testing.T) {
 	for _, s := range servertest.All {
 		t.Run(s.String(), func(t *testing.T) {
 			l, reported := newLoader(t, s), 0
-			for seed := range uint64(servertest.Rounds(2)) {
+			for seed := range uint64(fixture.Rounds(2)) {
 				w := newOddWriter(t, s, firstSeed()+seed)
 				scenarios := map[string][][]string{}
 				var all [][]string

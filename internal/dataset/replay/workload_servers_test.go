@@ -118,7 +118,7 @@ func TestServersWorkloads(t *testing.T) {
 		}
 		for _, preamble := range []string{"yes", "no"} {
 			t.Run(s.String()+"/preamble="+preamble, func(t *testing.T) {
-				for round := range uint64(servertest.Rounds(2)) {
+				for round := range uint64(fixture.Rounds(2)) {
 					seed := firstSeed() + round
 					in := servertest.Start(t, s, servertest.Options{AOF: true, Config: servertest.Config{
 						"aof-use-rdb-preamble": preamble, "appendfsync": "no",
@@ -143,7 +143,7 @@ func TestServersWorkloads(t *testing.T) {
 func TestServersHandMadeWorkloads(t *testing.T) {
 	for _, s := range servertest.Wide {
 		t.Run(s.String(), func(t *testing.T) {
-			for round := range uint64(servertest.Rounds(2)) {
+			for round := range uint64(fixture.Rounds(2)) {
 				seed := firstSeed() + round
 				commands := workload.New(workload.Options{Server: s, Seed: seed, HandMade: true, With: workload.Mistakes}).Take(2500)
 				judge(t, s, seed, fixture.Write(t, "appendonly.aof", encode(commands)), Options{}, servertest.DeliveryTimes)

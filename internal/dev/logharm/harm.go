@@ -6,9 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
-	"os"
 	"slices"
-	"strconv"
 
 	"github.com/rdbkit/rdbkit/aoffile"
 	"github.com/rdbkit/rdbkit/internal/byteio/window"
@@ -37,12 +35,6 @@ type Log struct {
 type unit struct {
 	start, end int
 	commands   []byte // without SELECTs and annotations, which salvage may add or lose
-}
-
-// Rounds returns n times RDBKIT_ROUNDS, which asks for a longer run.
-func Rounds(n int) int {
-	factor, _ := strconv.Atoi(os.Getenv("RDBKIT_ROUNDS")) // 0 if it is not set
-	return n * max(factor, 1)
 }
 
 // Noise returns n random bytes.

@@ -72,7 +72,7 @@ func TestServersModel(t *testing.T) {
 func seeds(t *testing.T) (first, last int) {
 	text := os.Getenv("RDBKIT_SEEDS")
 	if text == "" {
-		return 1, servertest.Rounds(quickShare)
+		return 1, fixture.Rounds(quickShare)
 	}
 	from, to, _ := strings.Cut(text, "-")
 	first, err := strconv.Atoi(from)

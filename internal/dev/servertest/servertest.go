@@ -17,7 +17,6 @@ import (
 	"os"
 	"os/signal"
 	"slices"
-	"strconv"
 	"sync"
 
 	"github.com/rdbkit/rdbkit/internal/dev/fixture"
@@ -48,15 +47,6 @@ var (
 type T interface {
 	fixture.Failer
 	Cleanup(func())
-}
-
-// Rounds returns n times $RDBKIT_ROUNDS, which lengthens the seeded tests.
-func Rounds(n int) int {
-	factor, err := strconv.Atoi(os.Getenv("RDBKIT_ROUNDS"))
-	if err != nil || factor < 1 {
-		return n
-	}
-	return n * factor
 }
 
 // Main runs the body of a program. Its servers are stopped when the body

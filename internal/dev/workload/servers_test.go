@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/rdbkit/rdbkit/internal/dev/fixture"
 	"github.com/rdbkit/rdbkit/internal/dev/servertest"
 )
 
@@ -49,7 +50,7 @@ func TestServersTakeEveryWriteCommand(t *testing.T) {
 func TestServersLoadTheirOwnFiles(t *testing.T) {
 	for _, s := range servertest.All {
 		t.Run(s.String(), func(t *testing.T) {
-			for seed := range uint64(servertest.Rounds(1)) {
+			for seed := range uint64(fixture.Rounds(1)) {
 				in := servertest.Start(t, s, servertest.Options{AOF: true})
 				On(in, Options{Seed: seed, Without: MinusZero}).Run(1500)
 				first := servertest.Load(t, s, in.AOFPath(), servertest.Options{})

@@ -52,7 +52,7 @@ func TestServersLoadEveryCopyOfABusyServer(t *testing.T) {
 			live := servertest.Start(t, s, servertest.Options{AOF: true, Config: servertest.Config{"appendfsync": "always", "hz": "500"}})
 			acknowledged := keepBusy(t, live)
 			rewrites := func() int { return strings.Count(strings.Join(live.Log(), "\n"), "AOF rewrite finished successfully") }
-			for i := 0; i < servertest.Rounds(copies) || rewrites() < 10; i++ {
+			for i := 0; i < fixture.Rounds(copies) || rewrites() < 10; i++ {
 				least := acknowledged.Load()
 				restored := servertest.Start(t, s, servertest.Options{Dir: copyOf(t, live.Dir, i%2 == 1), AOF: true})
 				counter, _ := strconv.ParseInt(restored.Do("GET", "counter").Text, 10, 64)

@@ -52,7 +52,7 @@ func TestServersAgreeOnDamagedLogs(t *testing.T) {
 	for _, s := range servertest.All {
 		random := rand.New(rand.NewPCG(1, uint64(s.Major)))
 		sound := servertest.Load(t, s, fixture.Write(t, "a.aof", log), servertest.Options{}).Digest()
-		for range servertest.Rounds(60) {
+		for range fixture.Rounds(60) {
 			data, at := bytes.Clone(log), random.IntN(len(log))
 			switch random.IntN(4) {
 			case 0:
@@ -96,7 +96,7 @@ func TestServersRefuseNoMutatedDumpThatPasses(t *testing.T) {
 
 			judge := reloader{t: t, server: s, dir: t.TempDir()}
 			random, passed := rand.New(rand.NewPCG(2, uint64(s.Major))), 0
-			for round := range servertest.Rounds(1500) {
+			for round := range fixture.Rounds(1500) {
 				record := mutate(random, keys[random.IntN(len(keys))])
 				data := sealed(string(head) + string(record))
 				report := check.Path(t.Context(), "-", check.Options{Server: s, Stdin: bytes.NewReader(data)})

@@ -21,7 +21,7 @@ func snapshot(t *testing.T, instance *servertest.Instance) string {
 
 func TestServersLogEqualsTheDumpOfItsLoading(t *testing.T) {
 	for _, s := range servertest.All {
-		for seed := range uint64(servertest.Rounds(2)) {
+		for seed := range uint64(fixture.Rounds(2)) {
 			source := servertest.Start(t, s, servertest.Options{AOF: true})
 			session := workload.On(source, workload.Options{Seed: seed}).Run(400)
 			source.Rewrite()

@@ -239,7 +239,7 @@ func TestServersMemoryOnAnotherServer(t *testing.T) {
 
 func TestServersMemoryOfRandomWorkloads(t *testing.T) {
 	for _, s := range servertest.All {
-		for seed := range uint64(servertest.Rounds(2)) {
+		for seed := range uint64(fixture.Rounds(2)) {
 			writer := servertest.Start(t, s, servertest.Options{})
 			workload.On(writer, workload.Options{Seed: seed, Without: workload.Flushes}).Run(1500)
 			dump := writer.Save()

@@ -27,7 +27,7 @@ func TestServersBehindAConnectionThatKeepsBreaking(t *testing.T) {
 	t.Parallel()
 	src := sourceOf(t, append(smallKeys(1500), largeList("one"), largeList("two"), []string{"FUNCTION", "LOAD", libraryCode("1")})...)
 	target := servertest.Start(t, servertest.Redis74, servertest.Options{})
-	for seed := range servertest.Rounds(4) {
+	for seed := range fixture.Rounds(4) {
 		random := rand.New(rand.NewPCG(uint64(seed), 0))
 		proxy := servertest.StartProxy(t, target, func(chunk []byte) *servertest.Cut {
 			if random.IntN(15) > 0 {

@@ -27,7 +27,7 @@ func randomSource(t *testing.T, s server.Server, seed int, without workload.Trai
 }
 
 func TestServersTakeEachOthersData(t *testing.T) {
-	for round := range servertest.Rounds(1) {
+	for round := range fixture.Rounds(1) {
 		for i, from := range servertest.All {
 			t.Run(fmt.Sprintf("%s round %d", from, round), func(t *testing.T) {
 				t.Parallel()
@@ -49,7 +49,7 @@ func TestServersOfACluster(t *testing.T) {
 		t.Run(s.String(), func(t *testing.T) {
 			t.Parallel()
 			cluster := servertest.StartCluster(t, s, 3, servertest.Options{Config: servertest.Config{"repl-diskless-sync-delay": "0"}})
-			for seed := range servertest.Rounds(3) { // the two clusters share the sources
+			for seed := range fixture.Rounds(3) { // the two clusters share the sources
 				src := randomSource(t, servertest.All[(2*i+seed)%len(servertest.All)], seed, workload.Databases)
 				restoreInEveryWay(t, src, s, cluster.URL(), cluster.Do, cluster.State)
 			}

@@ -181,7 +181,7 @@ func mutate(random *rand.Rand, data []byte) []byte {
 func TestServersAgreeOnMutations(t *testing.T) {
 	t.Parallel()
 	forgiven := 0
-	for seed := range servertest.Rounds(600) {
+	for seed := range fixture.Rounds(600) {
 		random := rand.New(rand.NewPCG(uint64(seed), 2))
 		data := mutate(random, []byte(busy))
 		switch seed % 6 {
@@ -245,7 +245,7 @@ func TestServersAgreeOnDumps(t *testing.T) {
 		}
 	}
 	dump := fixture.Read(t, "redis-8.8/types.rdb")
-	for seed := range servertest.Rounds(200) {
+	for seed := range fixture.Rounds(200) {
 		random := rand.New(rand.NewPCG(uint64(seed), 3))
 		data := mutate(random, bytes.Clone(dump))
 		if seed%4 == 0 {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/rdbkit/rdbkit/aoffile"
 	"github.com/rdbkit/rdbkit/internal/byteio/window"
+	"github.com/rdbkit/rdbkit/internal/dev/fixture"
 	"github.com/rdbkit/rdbkit/internal/dev/logharm"
 )
 
@@ -58,7 +59,7 @@ func TestRandomDamage(t *testing.T) {
 	}{{"one hole", 1, false}, {"one hole, commands in values", 1, true}, {"four holes", 4, false}} {
 		t.Run(c.name, func(t *testing.T) {
 			judged := 0
-			for seed := range logharm.Rounds(400 / c.harms) {
+			for seed := range fixture.Rounds(400 / c.harms) {
 				random := rand.New(rand.NewPCG(uint64(seed), 1))
 				log := randomLog(random, 200*c.harms, c.storesCommands)
 				damaged := logharm.Inflict(random, log, c.harms)
@@ -71,7 +72,7 @@ func TestRandomDamage(t *testing.T) {
 					t.Errorf("seed %d: %v: %v", seed, damaged.Harms, err)
 				}
 			}
-			if judged < logharm.Rounds(100/c.harms) {
+			if judged < fixture.Rounds(100/c.harms) {
 				t.Errorf("only %d cases were judged", judged)
 			}
 		})
@@ -84,7 +85,7 @@ func TestRandomPieces(t *testing.T) {
 		aof("MULTI"), aof("EXEC"), aof("DISCARD"), aof("SELECT 0"), aof("SELECT 1"), aof("SET a 1"), aof("SET b 2"), aof("FLUSHALL"), aof("#TS:1"),
 		zeros(20), crlf, []byte("x"), []byte("x\r\n"), []byte("$27\r\n"), []byte("$25\r\n"), []byte("*2\r\n$3\r\nDEL\r\n"), []byte("*1\n$4\nEXEC\r\n"),
 	}
-	for seed := range logharm.Rounds(2000) {
+	for seed := range fixture.Rounds(2000) {
 		random := rand.New(rand.NewPCG(uint64(seed), 5))
 		var data []byte
 		for range random.IntN(16) {

@@ -71,7 +71,7 @@ func TestStaleBlocksAtRandom(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			random, size := rand.New(rand.NewPCG(1, 2)), c.size
 			log, older := datedLog(random, "new", 2*c.time, size), datedLog(random, "old", c.time, size)
-			trials, kept, hidden, flushed, costly := logharm.Rounds(max(3, 30*small/size)), 0, 0, 0, 0
+			trials, kept, hidden, flushed, costly := fixture.Rounds(max(3, 30*small/size)), 0, 0, 0, 0
 			for range trials {
 				if size == small {
 					log, older = datedLog(random, "new", 2*c.time, size), datedLog(random, "old", c.time, size)
@@ -196,7 +196,7 @@ func TestSeamsAreFoundInAnyValues(t *testing.T) {
 			}
 			return log
 		}
-		for seed := range logharm.Rounds(10) {
+		for seed := range fixture.Rounds(10) {
 			damaged := withBlock(logOf("new"), logOf("old"), from, to)
 			if _, result := salvaged(t, damaged); unnamed(damaged, result) > 0 {
 				t.Errorf("%s %d: %+v", name, seed, result)

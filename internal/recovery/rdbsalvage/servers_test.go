@@ -55,7 +55,7 @@ func TestServersLoadNearlyAllOfALargeKey(t *testing.T) {
 	const size, holeSize = 200_000, 4096
 	random := rand.New(rand.NewPCG(1, 2))
 	whole := shape{server: servertest.Redis74, fill: func(f *filler) {
-		if f.large(size); servertest.Rounds(1) > 1 {
+		if f.large(size); fixture.Rounds(1) > 1 {
 			f.largeVariants(size)
 		}
 	}}.dump(t, 0, 0)
@@ -65,7 +65,7 @@ func TestServersLoadNearlyAllOfALargeKey(t *testing.T) {
 		if k.name == "list" { // the hole takes 1,000 numbers, the rest of their compressed node up to 2,700, and a short last node is an orphan
 			mostLost = 3700
 		}
-		for round := range servertest.Rounds(1) {
+		for round := range fixture.Rounds(1) {
 			start := at + 64 + random.IntN(len(k.bytes)-holeSize-64)
 			h := []hole{zeros(start, start+holeSize), {"noise", start, start + holeSize, noise(random, holeSize)}}[(round+len(k.name))%2]
 			result, out := check(t, dump, h, 0)
@@ -130,8 +130,8 @@ func TestServersKeepAStreamsGroups(t *testing.T) {
 func judge(t *testing.T, s server.Server, dump []byte, trials, toLoad int, damage func(seed uint64) []hole) {
 	var want map[place]value
 	var hidden, unseen, holes, lost, doubtful int
-	toLoad = servertest.Rounds(toLoad)
-	for seed := range uint64(servertest.Rounds(trials)) {
+	toLoad = fixture.Rounds(toLoad)
+	for seed := range uint64(fixture.Rounds(trials)) {
 		tr := runTrial(t, dump, damage(seed))
 		if holes, lost, unseen = holes+len(tr.holes), lost+len(tr.lost), unseen+min(len(tr.unseen), 1); tr.result != nil {
 			doubtful += len(tr.result.Doubtful)
