@@ -26,7 +26,7 @@ func (r *Reader) readContainer(decode decodeFunc, sized bool) int64 {
 	}
 	data := r.textBody(header, &r.value, rest)
 	if header.form == formRaw && len(data) > 0 {
-		data = r.in.Buf[r.in.Pos-len(data) : r.in.Pos] // a writer copies a short item faster if it may read past its end
+		data = r.in.Buf[r.in.Pos-len(data) : r.in.Pos] // a short item is hashed and copied faster with capacity behind it
 	}
 	if len(data) > trustedLength {
 		entries := r.mostEntries(data, sized)

@@ -17,9 +17,8 @@ type Container struct {
 	entries []entry
 
 	// For FirstRepeat.
-	slots  []slot
-	round  uint16
-	padded [8]byte
+	slots []slot
+	round uint16
 
 	// Which form of back-length was met, at a size where the two listpack layouts differ.
 	LongBacklen, ShortBacklen bool

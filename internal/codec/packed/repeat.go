@@ -27,14 +27,25 @@ func (c *Container) FirstRepeat(stride int) int {
 		c.round++
 	}
 	for i := 0; i < len(c.entries); i += stride {
-		hash := c.fingerprint(c.entries[i]) * 0x9e3779b97f4a7c15
+		e := &c.entries[i]
+		head, tail, known := uint64(e.value), uint64(0), e.isNumber
+		if start := int(e.value); !known && e.size <= shortText && start+shortText <= cap(c.data) {
+			// Masks stand in for branches on the size, which would be mispredicted.
+			words, masks := c.data[start:start+shortText], &textMasks[e.size]
+			head, tail = binary.LittleEndian.Uint64(words)&masks[0], binary.LittleEndian.Uint64(words[8:])&masks[1]
+			known = head&0xc0c0c0c0c0c0c0c0 != 0 // some byte is above the digits and the minus sign
+		}
+		if !known {
+			head, tail = c.fingerprint(*e)
+		}
+		hash := head*0x9e3779b97f4a7c15 + tail*0xc2b2ae3d27d4eb4f
 		at := int(hash >> ((64 - slotBits) & 63))
 		for ; slots[at].round == c.round; at = (at + 1) & (len(slots) - 1) {
-			if slots[at].check == uint16(hash>>16) && c.equal(c.canonical(i), c.canonical(int(slots[at].index))) {
+			if slots[at].check == uint16(hash>>32) && c.equal(c.canonical(i), c.canonical(int(slots[at].index))) {
 				return i
 			}
 		}
-		slots[at] = slot{uint32(i), uint16(hash >> 16), c.round}
+		slots[at] = slot{uint32(i), uint16(hash >> 32), c.round}
 	}
 	return -1
 }
@@ -45,36 +56,27 @@ type slot struct {
 	check, round uint16
 }
 
-// fingerprint is the same for equal entries. For a short one it is made of the first and last bytes.
-func (c *Container) fingerprint(e entry) uint64 {
-	if e.isNumber {
-		return uint64(e.value)
+const shortText = 16
+
+// textMasks keeps so many bytes of two words.
+var textMasks = func() (masks [shortText + 1][2]uint64) {
+	for size := range masks {
+		masks[size] = [2]uint64{1<<(8*size) - 1, 1<<(8*max(size-8, 0)) - 1}
 	}
-	start, size := int(e.value), int(e.size)
-	if size > 16 {
-		if value, ok := ParseInt(c.bytes(e)); ok {
-			return uint64(value)
-		}
-		return xxh3.Hash(c.bytes(e))
+	return masks
+}()
+
+// fingerprint returns the number that a string spells, or else its bytes if it is short, or else a hash.
+func (c *Container) fingerprint(e entry) (head, tail uint64) {
+	text := c.bytes(e)
+	if value, ok := ParseInt(text); ok {
+		return uint64(value), 0
+	} else if len(text) > shortText {
+		return xxh3.Hash(text), 0
 	}
-	data := c.data[start:]
-	if len(data) < 8 {
-		c.padded = [8]byte{}
-		copy(c.padded[:], data)
-		data = c.padded[:]
-	}
-	// Arithmetic, since a branch on the size would be mispredicted.
-	beyond := size - 8
-	under := beyond >> 63
-	unused := uint(-8 * (beyond & under))
-	head, tail := binary.LittleEndian.Uint64(data)<<unused, binary.LittleEndian.Uint64(data[beyond&^under:])<<unused
-	if (head|tail)&0xc0c0c0c0c0c0c0c0 == 0 { // no byte is above the digits and the minus sign
-		if value, ok := ParseInt(c.bytes(e)); ok {
-			return uint64(value)
-		}
-	}
-	high, low := bits.Mul64(head^0xa0761d6478bd642f, tail^0xe7037ed1a0b428db)
-	return high ^ low
+	var words [shortText]byte
+	copy(words[:], text)
+	return binary.LittleEndian.Uint64(words[:]), binary.LittleEndian.Uint64(words[8:])
 }
 
 func (c *Container) canonical(i int) entry {
