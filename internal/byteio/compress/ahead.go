@@ -18,11 +18,15 @@ const (
 // NewFileReader is NewReader for size bytes that are at hand, so that a read of src never waits long
 // and may be ahead of the caller. Close does not close src.
 func (m Method) NewFileReader(src io.Reader, size int64) io.ReadCloser {
-	if m != Zstd || size < worthCores || runtime.GOMAXPROCS(0) == 1 || memcap.Check(zstdAheadMemory) != nil {
+	if size < worthCores {
 		return io.NopCloser(m.NewReader(src))
 	}
-	sharpenTimers()
-	return &aheadReader{lazyReader: lazyReader{method: m, src: src, blocks: zstdBlocksAhead}}
+	blocks := 1
+	if m == Zstd && runtime.GOMAXPROCS(0) > 1 && memcap.Check(zstdAheadMemory) == nil {
+		blocks = zstdBlocksAhead
+		sharpenTimers()
+	}
+	return &aheadReader{lazyReader: lazyReader{method: m, src: src, blocks: blocks}}
 }
 
 type aheadReader struct {
@@ -30,10 +34,14 @@ type aheadReader struct {
 	mutex sync.Mutex // Close may come from another goroutine
 }
 
-func (r *aheadReader) Read(p []byte) (int, error) {
+// Read fills p, since each piece that its caller passes on has to wake another core.
+func (r *aheadReader) Read(p []byte) (n int, err error) {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	return r.lazyReader.Read(p)
+	for more := 1; n < len(p) && more > 0 && err == nil; n += more {
+		more, err = r.lazyReader.Read(p[n:])
+	}
+	return n, err
 }
 
 // Close ends the decoder's goroutines.

@@ -33,7 +33,7 @@ func manyBlocks(t *testing.T) (frame, plain []byte) {
 func openAhead(t *testing.T, src io.Reader) io.ReadCloser {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), 2)))
 	reader, isAhead := Zstd.NewFileReader(src, worthCores).(*aheadReader)
-	if !isAhead {
+	if !isAhead || reader.blocks == 1 {
 		t.Fatal("it would be decoded on one core")
 	}
 	return reader
