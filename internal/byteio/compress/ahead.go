@@ -8,21 +8,20 @@ import (
 	"github.com/rdbkit/rdbkit/internal/byteio/memcap"
 )
 
-// The stages of zstd's decoder can run on several cores. With fewer blocks under way they wait on one another.
 const (
+	// The stages of zstd's decoder can run on several cores. With fewer blocks under way they wait on one another.
 	zstdBlocksAhead = 16
-	zstdAheadMemory = 64 << 20 // more than those take
-	worthCores      = 8 << 20  // bytes of input
+	longFile        = 8 << 20
 )
 
 // NewFileReader is NewReader for size bytes that are at hand, so that a read of src never waits long
 // and may be ahead of the caller. Close does not close src.
 func (m Method) NewFileReader(src io.Reader, size int64) io.ReadCloser {
-	if size < worthCores {
+	if size < longFile {
 		return io.NopCloser(m.NewReader(src))
 	}
 	blocks := 1
-	if m == Zstd && runtime.GOMAXPROCS(0) > 1 && memcap.Check(zstdAheadMemory) == nil {
+	if m == Zstd && runtime.GOMAXPROCS(0) > 1 && memcap.Ample() {
 		blocks = zstdBlocksAhead
 		sharpenTimers()
 	}

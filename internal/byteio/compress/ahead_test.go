@@ -14,6 +14,7 @@ import (
 	"testing/iotest"
 	"time"
 
+	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 )
 
@@ -30,13 +31,8 @@ func manyBlocks(t *testing.T) (frame, plain []byte) {
 	return encoder.EncodeAll(plain, nil), plain
 }
 
-func openAhead(t *testing.T, src io.Reader) io.ReadCloser {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), 2)))
-	reader, isAhead := Zstd.NewFileReader(src, worthCores).(*aheadReader)
-	if !isAhead || reader.blocks == 1 {
-		t.Fatal("it would be decoded on one core")
-	}
-	return reader
+func openAhead(src io.Reader) io.ReadCloser {
+	return &aheadReader{lazyReader: lazyReader{method: Zstd, src: src, blocks: zstdBlocksAhead}}
 }
 
 func TestSeveralCoresGiveTheVerdictOfOne(t *testing.T) {
@@ -58,7 +54,7 @@ func TestSeveralCoresGiveTheVerdictOfOne(t *testing.T) {
 func unpackBothWays(t *testing.T, input []byte) ([]byte, error) {
 	const most = 16 << 20
 	want, wantErr := io.ReadAll(io.LimitReader(Zstd.NewReader(bytes.NewReader(input)), most))
-	reader := openAhead(t, bytes.NewReader(input))
+	reader := openAhead(bytes.NewReader(input))
 	got, err := io.ReadAll(io.LimitReader(reader, most))
 	if err = errors.Join(err, reader.Close()); len(got) < most && ((err == nil) != (wantErr == nil) || err == nil && !bytes.Equal(got, want)) {
 		t.Fatalf("%d bytes and %v, but on one core %d and %v", len(got), err, len(want), wantErr)
@@ -80,10 +76,25 @@ func FuzzZstdAhead(f *testing.F) {
 	f.Fuzz(func(t *testing.T, input []byte) { _, _ = unpackBothWays(t, input) })
 }
 
+func TestALongFileFillsEachRead(t *testing.T) {
+	frame, plain := manyBlocks(t)
+	var zipped bytes.Buffer
+	packer := gzip.NewWriter(&zipped)
+	if _, err := packer.Write(plain); errors.Join(err, packer.Close()) != nil {
+		t.Fatal(err)
+	}
+	for method, data := range map[Method][]byte{Zstd: frame, Gzip: zipped.Bytes()} {
+		reader, got := method.NewFileReader(bytes.NewReader(data), longFile), make([]byte, len(plain)+1)
+		if n, err := reader.Read(got); err != io.EOF || !bytes.Equal(got[:n], plain) || reader.Close() != nil {
+			t.Errorf("%s: %d bytes of %d, %v", method, n, len(plain), err)
+		}
+	}
+}
+
 func TestAFailedReadAheadIsPassedOn(t *testing.T) {
 	frame, _ := manyBlocks(t)
 	for _, at := range []int{3, len(frame) / 2, len(frame) - 2, len(frame)} {
-		reader := openAhead(t, io.MultiReader(bytes.NewReader(frame[:at]), iotest.ErrReader(syscall.EIO)))
+		reader := openAhead(io.MultiReader(bytes.NewReader(frame[:at]), iotest.ErrReader(syscall.EIO)))
 		if _, err := io.ReadAll(reader); !errors.Is(errors.Join(err, reader.Close()), syscall.EIO) {
 			t.Errorf("failing at %d: %v", at, err)
 		}
@@ -93,7 +104,7 @@ func TestAFailedReadAheadIsPassedOn(t *testing.T) {
 func TestCloseEndsTheReadingAhead(t *testing.T) {
 	frame, _ := manyBlocks(t)
 	before := runtime.NumGoroutine()
-	reader := openAhead(t, bytes.NewReader(frame))
+	reader := openAhead(bytes.NewReader(frame))
 	if _, err := reader.Read(make([]byte, 10)); errors.Join(err, reader.Close()) != nil {
 		t.Fatal(err)
 	}

@@ -126,13 +126,16 @@ func Available() int64 {
 	return least([]int64{availableOnLinux(os.DirFS("/")), installedMemory(), cgroupLimit()})
 }
 
+// Ample reports whether no cap stands in the way of spending some dozen MiB on speed.
+func Ample() bool { return len(ulimits()) == 0 && (cgroupLimit() == 0 || cgroupLimit() >= 1<<30) }
+
 // ballast is never touched, and so takes no memory. It only makes the heap seem larger to the collector.
 var ballast []byte
 
 // PaceCollector makes the runtime collect garbage before it reaches a ulimit, of which it knows nothing,
 // and less often while the heap is small and has no cap. It is for the program's start, and not for a library.
 func PaceCollector() {
-	if len(ulimits()) == 0 && (cgroupLimit() == 0 || cgroupLimit() > 1<<30) {
+	if Ample() {
 		ballast = make([]byte, 16<<20)
 	}
 	for _, u := range ulimits() {
