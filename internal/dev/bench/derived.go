@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"github.com/rdbkit/rdbkit/internal/dev/fixture"
+	"github.com/rdbkit/rdbkit/internal/record"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -34,7 +35,7 @@ func (b *bench) damage(sound string, change func(file *os.File, size int64)) str
 	for _, source := range filesOf(sound) {
 		b.create(target+source[len(sound):], func(w *bufio.Writer) { b.must(stream(w, source)) })
 	}
-	largest := slices.MaxFunc(filesOf(target), func(x, y string) int { return cmp.Compare(totalSize(x), totalSize(y)) })
+	largest := largestFile(target)
 	file, err := os.OpenFile(largest, os.O_RDWR, 0)
 	b.must(err)
 	change(file, totalSize(largest))
@@ -100,26 +101,35 @@ func (b *bench) cacheUnderWrites() string {
 }
 
 func (b *bench) writeToKeysOf(dump string, w *bufio.Writer) {
-	file, err := os.Open(dump)
-	b.must(err)
-	defer file.Close()
-	g, records := newGenerator(), rdbfile.NewReader(file, rdbfile.Options{Name: dump})
-	for i := 0; ; i++ {
-		record, err := records.Next()
-		if err == io.EOF {
-			return
+	g, i := newGenerator(), 0
+	b.eachKey(dump, func(rec *rdbfile.Record, _ record.Cursor) error {
+		if i++; i%40 != 0 {
+			return nil
 		}
-		b.must(err)
-		if i%40 != 0 || len(record.Key) == 0 {
-			continue
-		}
-		name, value := string(record.Key), g.bytes(16, 96)
+		name, value := string(rec.Key), g.bytes(16, 96)
 		writes := [][]string{
 			{"SET", name, value}, {"SET", "new:" + name, value}, {"APPEND", name, value}, {"PEXPIREAT", name, deadline(i)}, {"DEL", name},
 		}
-		_, err = w.Write(fixture.RESP(writes[g.IntN(len(writes))]...))
-		b.must(err)
-	}
+		_, err := w.Write(fixture.RESP(writes[g.IntN(len(writes))]...))
+		return err
+	})
+}
+
+func (b *bench) eachKey(dump string, visit func(*rdbfile.Record, record.Cursor) error) {
+	file, err := os.Open(dump)
+	b.must(err)
+	defer file.Close()
+	keys := rdbfile.NewReader(file, rdbfile.Options{Name: dump})
+	b.must(record.Records(keys, func(rec *rdbfile.Record) error {
+		if rec.Kind != rdbfile.KindKey {
+			return nil
+		}
+		return visit(rec, keys)
+	}))
+}
+
+func largestFile(path string) string {
+	return slices.MaxFunc(filesOf(path), func(x, y string) int { return cmp.Compare(totalSize(x), totalSize(y)) })
 }
 
 func (b *bench) sum(path string) string {

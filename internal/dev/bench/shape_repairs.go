@@ -14,7 +14,7 @@ import (
 // overwrite changes size bytes at 97% of the largest file, which lies beyond
 // 4 GiB in the largest shapes. It returns their offset, and how to put them back.
 func (s sample) overwrite(size int64, change func([]byte)) (offset int64, restore func()) {
-	path := slices.MaxFunc(filesOf(s.path), func(x, y string) int { return cmp.Compare(totalSize(x), totalSize(y)) })
+	path := largestFile(s.path)
 	offset = totalSize(path) / 100 * 97
 	old := make([]byte, min(size, totalSize(path)-offset))
 	edit := func(do func(*os.File) (int, error)) {

@@ -1,10 +1,10 @@
 package main
 
 import (
-	"io"
-	"os"
+	"errors"
 	"strconv"
 
+	"github.com/rdbkit/rdbkit/internal/record"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -41,26 +41,11 @@ func (s *sketch) tenCopies(name string) {
 }
 
 func (s *sketch) copyKeys(path, suffix string) {
-	file, err := os.Open(path)
-	s.must(err)
-	defer file.Close()
 	var name []byte
-	for source := rdbfile.NewReader(file, rdbfile.Options{Name: path}); ; {
-		record, err := source.Next()
-		if err == io.EOF {
-			return
-		}
-		s.must(err)
-		if record.Kind != rdbfile.KindKey {
-			continue
-		}
-		renamed := *record
-		name = append(append(name[:0], record.Key...), suffix...)
+	s.eachKey(path, func(rec *rdbfile.Record, elements record.Cursor) error {
+		renamed := *rec
+		name = append(append(name[:0], rec.Key...), suffix...)
 		renamed.Key = name
-		s.must(s.dump.WriteRecord(&renamed))
-		for element, err := source.NextElement(); err != io.EOF; element, err = source.NextElement() {
-			s.must(err)
-			s.must(s.dump.WriteElement(element))
-		}
-	}
+		return errors.Join(s.dump.WriteRecord(&renamed), record.Elements(elements, s.dump.WriteElement))
+	})
 }
