@@ -15,7 +15,7 @@ const (
 )
 
 // NewFileReader is NewReader for size bytes that are at hand, so that a read of src never waits long
-// and may be ahead of the caller. Close does not close src.
+// and may be ahead of the caller. Close does not close src. Damage may be met a block later than by NewReader.
 func (m Method) NewFileReader(src io.Reader, size int64) io.ReadCloser {
 	if size < longFile {
 		return io.NopCloser(m.NewReader(src))

@@ -127,7 +127,10 @@ func Available() int64 {
 }
 
 // Ample reports whether no cap stands in the way of spending some dozen MiB on speed.
-func Ample() bool { return len(ulimits()) == 0 && (cgroupLimit() == 0 || cgroupLimit() >= 1<<30) }
+func Ample() bool {
+	const plenty = 1 << 30
+	return len(ulimits()) == 0 && (cgroupLimit() == 0 || cgroupLimit() >= plenty) && debug.SetMemoryLimit(-1) >= plenty
+}
 
 // ballast is never touched, and so takes no memory. It only makes the heap seem larger to the collector.
 var ballast []byte

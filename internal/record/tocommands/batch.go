@@ -6,6 +6,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/rdbkit/rdbkit/internal/byteio/memcap"
 	"github.com/rdbkit/rdbkit/internal/codec/resp"
 )
 
@@ -57,8 +58,8 @@ type largeArgument struct {
 
 func newBatch(dst io.Writer) batch {
 	b := batch{dst: dst, most: writeSize}
-	if b.exchanger, _ = dst.(Exchanger); b.exchanger != nil {
-		b.most = exchangeSize
+	if exchanger, ok := dst.(Exchanger); ok && memcap.Ample() {
+		b.exchanger, b.most = exchanger, exchangeSize
 	}
 	b.restart()
 	return b

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/rdbkit/rdbkit/internal/byteio/memcap"
 )
 
 // An exchanger spoils each block that it is done with.
@@ -50,7 +52,7 @@ func TestCommandsOfEveryShapeAreFramed(t *testing.T) {
 			t.Errorf("batch %d wrote %d bytes, which are not the %d expected", i, got.Len(), want.Len())
 		}
 	}
-	if exchanged.spare == nil {
+	if exchanged.spare == nil && memcap.Ample() {
 		t.Error("no block was exchanged")
 	}
 }
