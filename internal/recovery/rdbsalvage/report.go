@@ -140,7 +140,7 @@ func (p *plan) counted() bool {
 	}
 	inHole, uncounted := false, p.missing() < 0 // no key has come since one
 	for _, part := range p.parts {
-		if inHole = inHole || part.afterHole(); inHole && (part.opensDatabase() || uncounted) {
+		if inHole = inHole || part.afterHole(); inHole && (part.opensDatabase() || part.opener != nil || uncounted) {
 			return false
 		}
 		inHole = inHole && part.keys == 0

@@ -232,6 +232,16 @@ func TestLostSelect(t *testing.T) {
 	}
 }
 
+func TestTheLossIsABoundWhereADatabaseMayHaveEndedInAHole(t *testing.T) {
+	first := slices.Concat(opening, database(0, "key:", 300))
+	dump := sealed(first, database(1, "other:", 8))
+	for from, exact := range map[int]bool{2000: true, len(first) - 400: false} {
+		if result, _ := salvaged(t, overwritten(dump, from, make([]byte, 600)), Options{}); result.Counted != exact {
+			t.Errorf("a hole at %d: %d keys are missing, and Counted is %t; %q", from, result.Missing, result.Counted, result.Notes)
+		}
+	}
+}
+
 func TestRepeatedRange(t *testing.T) {
 	dump := sealed(opening, database(0, "key:", 600))
 	for _, h := range []hole{{"rewind", 20_000, 20_000, dump[16_000:20_000]}, {"copy", 20_000, 20_000, dump[4_000:8_000]}} {
