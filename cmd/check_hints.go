@@ -70,6 +70,8 @@ func stepFor(report *check.Report, finding damage.Finding) step {
 		return step{"the map holds no keys: read the shards by the cluster's own, or with --salvage by none", []string{followUp(report, "check", "--nodes", "nodes.conf")}}
 	case report.Shards != nil:
 		return step{text: "no repair mends the set as a whole: give each shard once, all from one backup"}
+	case slices.ContainsFunc(report.Findings, func(f damage.Finding) bool { return f.Code == string(archive.Damaged) }):
+		return restoreStep // no repair reads past that
 	}
 	next := stepForError(report, finding)
 	switch {
@@ -95,7 +97,7 @@ func stepForError(report *check.Report, finding damage.Finding) step {
 		if file == nil || file.Fault == nil {
 			return step{text: "do not cut or repair it: use a newer rdbkit, or the server that wrote it"}
 		}
-	case string(archive.Damaged), input.CodeNoData, input.CodeBaseEmpty, input.CodeShardMissing:
+	case input.CodeNoData, input.CodeBaseEmpty, input.CodeShardMissing:
 		return restoreStep
 	case input.CodeBackupUnsealed:
 		text := "run BACKUP SEAL on the server and copy the folder again; for the data as of BACKUP START, "
