@@ -133,7 +133,7 @@ func Ample() bool {
 }
 
 // ballast is never touched, and so takes no memory. It only makes the heap seem larger to the collector.
-var ballast []byte
+var ballast []byte //nolint:unused // holding it is its use
 
 // PaceCollector makes the runtime collect garbage before it reaches a ulimit, of which it knows nothing,
 // and less often while the heap is small and has no cap. It is for the program's start, and not for a library.

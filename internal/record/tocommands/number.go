@@ -13,10 +13,10 @@ func (b *batch) spelled(text []byte) *batch {
 
 // beginNumber returns the output with a header whose size has one digit or two. The caller spells the number in place.
 func (b *batch) beginNumber(twoDigits bool) (out []byte, start int) {
-	if twoDigits {
-		out = append(b.out, "$00\r\n"...)
+	if out = b.out; twoDigits {
+		out = append(out, "$00\r\n"...)
 	} else {
-		out = append(b.out, "$0\r\n"...)
+		out = append(out, "$0\r\n"...)
 	}
 	return out, len(out)
 }
@@ -31,7 +31,8 @@ func (b *batch) endNumber(out []byte, start int) *batch {
 	size := byte(len(out) - start)
 	out[len(b.out)+1] += size / 10
 	out[start-3] += size % 10
-	b.out, b.args = append(out, '\r', '\n'), b.args+1
+	out = append(out, '\r', '\n')
+	b.out, b.args = out, b.args+1
 	return b
 }
 
