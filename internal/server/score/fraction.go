@@ -18,7 +18,7 @@ var powersOfFive = func() (powers [22]uint64) {
 	return powers
 }()
 
-// appendFraction gives strconv's shortest format 'f' for a number that is not whole, in a third of the time.
+// appendFraction gives strconv's shortest format 'f' for a number that is not whole.
 func appendFraction(dst []byte, value float64) []byte {
 	if value < 0 {
 		dst, value = append(dst, '-'), -value
