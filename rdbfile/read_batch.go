@@ -4,131 +4,132 @@ import (
 	"encoding/binary"
 	"math"
 
+	"github.com/rdbkit/rdbkit/internal/codec/packed"
 	"github.com/rdbkit/rdbkit/internal/codec/rdb"
 	"github.com/rdbkit/rdbkit/internal/text/decimal"
 )
 
-// An Item is an element of a list, a set, a sorted set or a hash that has no
-// deadline. Its fields are set as those of an Element are, and are lent likewise. Do not append to them.
-type Item struct {
-	Name, Value []byte
-	Score       float64
+// Items are consecutive elements of a list, a set, a sorted set or a hash, none with
+// a deadline. They are lent as an Element is. Change nothing in them.
+type Items struct {
+	Data []byte
+	// Parts has one for each element of a list or a set, and two for the others: a field and its value, or a member and its score.
+	Parts []Part
 }
 
-const (
-	batchItems  = 128
-	longestItem = 16 << 10
-)
+// A Part is the integer Value if IsNumber, and otherwise Size bytes of the data from Value on. For a score, Value
+// holds the bits of a float64. A Part has no pointer, which makes it several times cheaper to pass on than a slice.
+type Part = packed.Entry
+
+// Text returns part i as a client sees it. A number is spelled out in the storage of digits.
+func (items *Items) Text(i int, digits *[]byte) []byte {
+	part := items.Parts[i]
+	if part.IsNumber {
+		*digits = decimal.Append((*digits)[:0], part.Value)
+		return *digits
+	}
+	return items.Data[part.Value : part.Value+int64(part.Size)]
+}
+
+// Score returns part i, which must be a score.
+func (items *Items) Score(i int) float64 { return math.Float64frombits(uint64(items.Parts[i].Value)) }
+
+// Stride returns how many parts make an element of a type that has Items.
+func (t Type) Stride() int {
+	if t == TypeHash || t == TypeZSet {
+		return 2
+	}
+	return 1
+}
+
+const batchParts = 256
 
 // NextItems returns the next elements of the current record together, for far less than
-// a call of NextElement each. It takes only short items that are at hand, and so may return none
+// a call of NextElement each. It takes only items that are at hand, and so may return none
 // at any point. NextElement goes on behind them, and alone tells of the end or of a fault.
-func (r *Reader) NextItems() []Item {
+func (r *Reader) NextItems() *Items {
+	r.batch.Data, r.batch.Parts = r.nextParts()
+	return &r.batch
+}
+
+func (r *Reader) nextParts() (data []byte, parts []Part) {
 	if r.layout == nil || r.err != nil || r.record.Kind != KindKey || r.record.Type > TypeHash {
-		return nil
+		return nil, nil
 	}
-	if r.batch == nil {
-		r.batch = new([batchItems]Item)
+	if r.parts == nil {
+		r.parts = make([]Part, batchParts)
 	}
-	r.digits = r.digits[:0]
 	switch r.record.Code {
 	case rdb.Set, rdb.Hash, rdb.ZSet:
-		return r.batch[:r.readUnpackedItems()]
-	case rdb.ListZiplist, rdb.Quicklist, rdb.Quicklist2, rdb.SetIntset, rdb.SetListpack:
-		return r.batch[:r.lendPackedItems(1)]
-	case rdb.HashZiplist, rdb.HashListpack, rdb.ZSetZiplist, rdb.ZSetListpack:
-		return r.batch[:r.lendPackedItems(2)]
+		return r.readUnpackedParts()
+	case rdb.ListZiplist, rdb.Quicklist, rdb.Quicklist2, rdb.SetIntset, rdb.SetListpack, rdb.HashZiplist, rdb.HashListpack:
+		data, parts = r.pack.Entries()
+		parts, r.packAt = parts[r.packAt:], len(parts)
+	case rdb.ZSetZiplist, rdb.ZSetListpack:
+		return r.lendScoredParts()
 	}
-	return nil
+	return data, parts
 }
 
-func (r *Reader) lendPackedItems(stride int) (count int) {
-	at, valueType := r.packAt, r.record.Type
-	items := r.batch[:min(batchItems, (r.pack.Len()-at+stride-1)>>(stride-1))]
-	for ; count < len(items); count, at = count+1, at+stride {
-		item := &items[count]
-		first, isText := r.pack.LooseText(at)
-		if !isText {
-			first = r.spell(r.pack.Number(at))
-		} else if len(first) > longestItem {
+func (r *Reader) lendScoredParts() ([]byte, []Part) {
+	data, entries := r.pack.Entries()
+	parts := r.parts[:copy(r.parts, entries[r.packAt:])]
+	for i := 1; i < len(parts); i += 2 {
+		score := float64(parts[i].Value)
+		if !parts[i].IsNumber {
+			if score, _ = r.packedScore(r.packAt + i); math.IsNaN(score) {
+				parts = parts[:i-1]
+				break
+			}
+		}
+		parts[i] = Part{Value: int64(math.Float64bits(score))}
+	}
+	r.packAt += len(parts)
+	return data, parts
+}
+
+func (r *Reader) readUnpackedParts() ([]byte, []Part) {
+	data, stride := r.in.Buf[r.in.Pos:], r.record.Type.Stride()
+	parts := r.parts[:int(min(r.left, batchParts/2))*stride]
+	count, end, plain := placeItems(data, parts, stride-1, r.record.Type == TypeZSet)
+	r.in.Pos, r.left = r.in.Pos+end, r.left-uint64(count/stride)
+	r.record.PlainSize += plain
+	return data, parts[:count]
+}
+
+// placeItems fills parts from data, up to a string that is compressed or has 16 KiB, a score that is no number, or
+// the last few bytes. It returns what the whole items come to. second is 1 if they are pairs, or else 0.
+func placeItems(data []byte, parts []Part, second int, scored bool) (count, end int, plain int64) {
+	const longestHead = 8
+	at, size := 0, int64(0)
+	for i := range parts {
+		if at+longestHead > len(data) {
 			break
 		}
-		if valueType == TypeList {
-			item.Value = first
-			continue
-		}
-		if item.Name = first; valueType == TypeHash {
-			if item.Value, isText = r.pack.LooseText(at + 1); !isText {
-				item.Value = r.spell(r.pack.Number(at + 1))
-			} else if len(item.Value) > longestItem {
-				break
+		head := (*[longestHead]byte)(data[at : at+longestHead])
+		switch first := head[0]; {
+		case scored && i&1 == 1:
+			bits := binary.LittleEndian.Uint64(head[:])
+			if math.IsNaN(math.Float64frombits(bits)) {
+				return count, end, plain
 			}
-		} else if valueType == TypeZSet {
-			if r.pack.IsNumber(at + 1) {
-				item.Score = float64(r.pack.Number(at + 1))
-			} else if item.Score, _ = r.packedScore(at + 1); math.IsNaN(item.Score) {
-				break
-			}
+			parts[i], at = Part{Value: int64(bits)}, at+8
+		case first < 0x40:
+			parts[i], at, size = Part{Value: int64(at + 1), Size: uint32(first)}, at+1+int(first), size+int64(first)
+		case first < rdb.Len32:
+			length := int(first&0x3f)<<8 | int(head[1])
+			parts[i], at, size = Part{Value: int64(at + 2), Size: uint32(length)}, at+2+length, size+int64(length)
+		case first >= rdb.Int8 && first <= rdb.Int32:
+			width := 1 + 1<<(first-rdb.Int8)
+			number := rdb.ShortInteger(head[:], 0, width)
+			parts[i], at = Part{Value: number, IsNumber: true}, at+width
+			size += textHeader{form: formInt, plain: uint64(number)}.size()
+		default:
+			return count, end, plain
+		}
+		if i&second == second && at <= len(data) {
+			count, end, plain = i+1, at, size
 		}
 	}
-	r.packAt = at
-	return count
-}
-
-func (r *Reader) spell(number int64) []byte {
-	before := len(r.digits)
-	r.digits = decimal.Append(r.digits, number)
-	return r.digits[before:]
-}
-
-func (r *Reader) readUnpackedItems() (count int) {
-	data, valueType, plain := r.in.Buf[r.in.Pos:], r.record.Type, 0
-	for most := int(min(r.left, batchItems)); count < most; count++ {
-		item := &r.batch[count]
-		name, rest := r.cutText(data)
-		size := len(name)
-		if item.Name = name; valueType == TypeHash {
-			item.Value, rest = r.cutText(rest)
-			size += len(item.Value)
-		} else if valueType == TypeZSet {
-			if len(rest) < 8 {
-				break
-			}
-			if item.Score = math.Float64frombits(binary.LittleEndian.Uint64(rest)); math.IsNaN(item.Score) {
-				break
-			}
-			rest = rest[8:]
-		}
-		if rest == nil {
-			break
-		}
-		data, plain = rest, plain+size
-	}
-	r.in.Pos, r.left = len(r.in.Buf)-len(data), r.left-uint64(count)
-	r.record.PlainSize += int64(plain)
-	return count
-}
-
-// cutText returns the string that begins data and what follows it. That is nil unless
-// the string is uncompressed, under 16 KiB, and followed by more of data.
-func (r *Reader) cutText(data []byte) (text, rest []byte) {
-	const longestHeader = 5
-	if len(data) <= longestHeader {
-		return nil, nil
-	}
-	start, size := 1, int(data[0])
-	switch first := data[0]; {
-	case first < 0x40:
-	case first < rdb.Len32:
-		start, size = 2, size&0x3f<<8|int(data[1])
-	case first >= rdb.Int8 && first <= rdb.Int32:
-		end := 1 + 1<<(first-rdb.Int8)
-		return r.spell(rdb.ShortInteger(data, 0, end)), data[end:]
-	default:
-		return nil, nil
-	}
-	if end := start + size; end < len(data) {
-		return data[start:end], data[end:]
-	}
-	return nil, nil
+	return count, end, plain
 }

@@ -93,10 +93,7 @@ func (r *Reader) confirmZipmapEnd(size uint64) {
 
 // inOneString is the layout of a collection that is one packed container.
 func inOneString(valueType Type, encoding Encoding, decode decodeFunc) *layout {
-	stride := 1 // entries to an element
-	if valueType == TypeHash || valueType == TypeZSet {
-		stride++
-	}
+	stride := valueType.Stride()
 	if encoding == EncodingListpackEx {
 		stride++
 	}

@@ -50,7 +50,8 @@ type Reader struct {
 	bareNode    bool // text is the header of a list node that has yet to be read
 	stream      streamState
 	pathHash    pathHashState
-	batch       *[batchItems]Item
+	batch       Items
+	parts       []Part // storage for those of batch
 
 	key, name, value, digits, metadata, copied []byte // storage for what is lent
 

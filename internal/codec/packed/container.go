@@ -14,7 +14,7 @@ import (
 // that it last decoded.
 type Container struct {
 	data    []byte
-	entries []entry
+	entries []Entry
 
 	// For FirstRepeat.
 	slots []slot
@@ -24,15 +24,15 @@ type Container struct {
 	LongBacklen, ShortBacklen bool
 }
 
-// An entry is a number, or the place of a string in the data.
-type entry struct {
-	value    int64 // the number, or the string's start
-	size     uint32
-	isNumber bool
+// An Entry is a number, or the place of a string in the data.
+type Entry struct {
+	Value    int64 // the number, or the string's start
+	Size     uint32
+	IsNumber bool
 }
 
-func number(value int64) entry   { return entry{value: value, isNumber: true} }
-func text(start, size int) entry { return entry{value: int64(start), size: uint32(size)} }
+func number(value int64) Entry   { return Entry{Value: value, IsNumber: true} }
+func text(start, size int) Entry { return Entry{Value: int64(start), Size: uint32(size)} }
 func (c *Container) reset(data []byte) {
 	c.data, c.entries, c.LongBacklen, c.ShortBacklen = data, c.entries[:0], false, false
 }
@@ -57,30 +57,25 @@ func (c *Container) Len() int { return len(c.entries) }
 // Text returns entry i as a client sees it. A number is spelled out by
 // appending to digits.
 func (c *Container) Text(i int, digits *[]byte) []byte {
-	if e := &c.entries[i]; !e.isNumber {
-		return c.data[e.value:][:e.size:e.size]
+	if e := &c.entries[i]; !e.IsNumber {
+		return c.data[e.Value:][:e.Size:e.Size]
 	}
 	return c.spell(i, digits)
 }
 
-// LooseText is Text without the cost of a call for a string. The result's capacity reaches into what follows.
-func (c *Container) LooseText(i int) (text []byte, isText bool) {
-	if e := &c.entries[i]; !e.isNumber {
-		return c.data[e.value : e.value+int64(e.size)], true
-	}
-	return nil, false
-}
+// Entries lends all the entries, and the data that they refer to.
+func (c *Container) Entries() (data []byte, entries []Entry) { return c.data, c.entries }
 
 func (c *Container) spell(i int, digits *[]byte) []byte {
-	start, text := len(*digits), decimal.Append(*digits, c.entries[i].value)
+	start, text := len(*digits), decimal.Append(*digits, c.entries[i].Value)
 	*digits = text
 	return text[start:len(text):len(text)]
 }
 
 // Int returns entry i if it is a number, or a string that spells one.
 func (c *Container) Int(i int) (int64, bool) {
-	if e := &c.entries[i]; e.isNumber {
-		return e.value, true
+	if e := &c.entries[i]; e.IsNumber {
+		return e.Value, true
 	}
 	return c.spelledInt(i)
 }
@@ -92,23 +87,20 @@ func (c *Container) PairsRise() bool {
 	previous := math.Inf(-1)
 	for i := 1; i < len(c.entries); i += 2 {
 		e := c.entries[i]
-		if !e.isNumber || float64(e.value) <= previous {
+		if !e.IsNumber || float64(e.Value) <= previous {
 			return false
 		}
-		previous = float64(e.value)
+		previous = float64(e.Value)
 	}
 	return true
 }
 
 // IsNumber reports whether entry i is encoded as a number.
-func (c *Container) IsNumber(i int) bool { return c.entries[i].isNumber }
+func (c *Container) IsNumber(i int) bool { return c.entries[i].IsNumber }
 
-// Number returns entry i, which must be encoded as a number.
-func (c *Container) Number(i int) int64 { return c.entries[i].value }
-
-func (c *Container) bytes(e entry) []byte {
-	end := e.value + int64(e.size)
-	return c.data[e.value:end:end]
+func (c *Container) bytes(e Entry) []byte {
+	end := e.Value + int64(e.Size)
+	return c.data[e.Value:end:end]
 }
 
 // ParseInt reads the one spelling that servers give a 64-bit integer: no plus

@@ -25,7 +25,7 @@ func (c *Container) DecodeListpack(data []byte) *Fault {
 		if entries = entries[:len(entries)+count]; at == len(body) {
 			break
 		}
-		var e entry
+		var e Entry
 		var size int
 		switch first := int(body[at]); {
 		case first < 0x80:
@@ -58,7 +58,7 @@ func (c *Container) DecodeListpack(data []byte) *Fault {
 
 // shortListpackEntries decodes valid short strings and numbers of up to 32 bits, which most entries
 // are, while there is room. It calls nothing, so that all it needs stays in registers.
-func shortListpackEntries(body []byte, at int, room []entry) (count, next int) {
+func shortListpackEntries(body []byte, at int, room []Entry) (count, next int) {
 	for ; count < len(room) && uint(at) < uint(len(body)); count++ {
 		first := int(body[at])
 		end := at + 1 // of the encoding and its data
@@ -87,7 +87,7 @@ func shortListpackEntries(body []byte, at int, room []entry) (count, next int) {
 
 // longListpackEntry decodes an entry whose encoding takes more than one byte.
 // Its size is 0 for an invalid encoding, and may reach past the end of data.
-func longListpackEntry(data []byte, at int) (entry, int) {
+func longListpackEntry(data []byte, at int) (Entry, int) {
 	first, second := int(data[at]), int(data[at+1])
 	switch {
 	case first < 0xe0:
@@ -96,11 +96,11 @@ func longListpackEntry(data []byte, at int) (entry, int) {
 		size := first&0x0f<<8 | second
 		return text(at+2, size), 2 + size
 	case first > 0xf4:
-		return entry{}, 0
+		return Entry{}, 0
 	}
 	width := [...]int{4, 2, 3, 4, 8}[first-0xf0]
 	if at+1+width > len(data) {
-		return entry{}, 1 + width
+		return Entry{}, 1 + width
 	}
 	value := signed(data[at+1 : at+1+width])
 	if first == 0xf0 {

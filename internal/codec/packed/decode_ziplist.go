@@ -46,7 +46,7 @@ func shortOrLongSize(body []byte, at int) (size, end int) {
 var ziplistIntWidths = [256]int{0xfe: 1, 0xc0: 2, 0xf0: 3, 0xd0: 4, 0xe0: 8}
 
 // ziplistEntry returns an entry and where it ends: past the end if it is invalid.
-func ziplistEntry(body []byte, at int) (entry, int) {
+func ziplistEntry(body []byte, at int) (Entry, int) {
 	first, left := int(body[at]), len(body)-at
 	var header, size int
 	switch width := ziplistIntWidths[first]; {
@@ -61,7 +61,7 @@ func ziplistEntry(body []byte, at int) (entry, int) {
 	case first >= 0xf1 && first <= 0xfd:
 		return number(int64(first - 0xf1)), at + 1
 	default:
-		return entry{}, len(body) + 1
+		return Entry{}, len(body) + 1
 	}
 	return text(at+header, size), at + header + size
 }

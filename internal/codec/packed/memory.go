@@ -40,6 +40,6 @@ func (c *Container) BytesToGrow(entries int) int64 {
 // Grow empties c and makes room for so many entries at once.
 func (c *Container) Grow(entries int) {
 	if c.reset(nil); entries > cap(c.entries) {
-		c.entries = make([]entry, 0, entries)
+		c.entries = make([]Entry, 0, entries)
 	}
 }

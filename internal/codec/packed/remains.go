@@ -29,7 +29,7 @@ func (c *Container) DecodeEnd(data []byte, ziplist bool) {
 func (c *Container) decodeFrom(data []byte, at int, ziplist bool) int {
 	c.reset(data)
 	for last := at; at < len(data)-1; {
-		e, end := entry{}, len(data)
+		e, end := Entry{}, len(data)
 		if !ziplist {
 			e, end = c.listpackEntry(data, at)
 		} else if previous, encodingAt := shortOrLongSize(data, at); encodingAt < len(data) && (last == at || previous == at-last) {
@@ -44,7 +44,7 @@ func (c *Container) decodeFrom(data []byte, at int, ziplist bool) int {
 }
 
 // listpackEntry returns an entry and where it ends: at the end of data if it is invalid.
-func (c *Container) listpackEntry(data []byte, at int) (entry, int) {
+func (c *Container) listpackEntry(data []byte, at int) (Entry, int) {
 	e, size := number(int64(data[at])), 1
 	if first := int(data[at]); first >= 0xc0 {
 		e, size = longListpackEntry(data, at)

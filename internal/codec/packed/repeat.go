@@ -28,10 +28,10 @@ func (c *Container) FirstRepeat(stride int) int {
 	}
 	for i := 0; i < len(c.entries); i += stride {
 		e := &c.entries[i]
-		head, tail, known := uint64(e.value), uint64(0), e.isNumber
-		if start := int(e.value); !known && e.size <= shortText && start+shortText <= cap(c.data) {
+		head, tail, known := uint64(e.Value), uint64(0), e.IsNumber
+		if start := int(e.Value); !known && e.Size <= shortText && start+shortText <= cap(c.data) {
 			// Masks stand in for branches on the size, which would be mispredicted.
-			words, masks := c.data[start:start+shortText], &textMasks[e.size]
+			words, masks := c.data[start:start+shortText], &textMasks[e.Size]
 			head, tail = binary.LittleEndian.Uint64(words)&masks[0], binary.LittleEndian.Uint64(words[8:])&masks[1]
 			known = head&0xc0c0c0c0c0c0c0c0 != 0 // some byte is above the digits and the minus sign
 		}
@@ -67,7 +67,7 @@ var textMasks = func() (masks [shortText + 1][2]uint64) {
 }()
 
 // fingerprint returns the number that a string spells, or else its bytes if it is short, or else a hash.
-func (c *Container) fingerprint(e entry) (head, tail uint64) {
+func (c *Container) fingerprint(e Entry) (head, tail uint64) {
 	text := c.bytes(e)
 	if value, ok := ParseInt(text); ok {
 		return uint64(value), 0
@@ -79,15 +79,15 @@ func (c *Container) fingerprint(e entry) (head, tail uint64) {
 	return binary.LittleEndian.Uint64(words[:]), binary.LittleEndian.Uint64(words[8:])
 }
 
-func (c *Container) canonical(i int) entry {
+func (c *Container) canonical(i int) Entry {
 	if value, ok := c.Int(i); ok {
 		return number(value)
 	}
 	return c.entries[i]
 }
 
-func (c *Container) equal(a, b entry) bool {
-	if a.isNumber || b.isNumber {
+func (c *Container) equal(a, b Entry) bool {
+	if a.IsNumber || b.IsNumber {
 		return a == b
 	}
 	return bytes.Equal(c.bytes(a), c.bytes(b))

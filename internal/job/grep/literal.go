@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math/bits"
+	"strings"
 )
 
 const eachByte = 0x0101010101010101
@@ -12,12 +13,13 @@ const eachByte = 0x0101010101010101
 // calls within bytes.Count would cost more than the search.
 type literal struct {
 	text                []byte
+	numeric             bool   // it may be part of a number
 	caseBit             uint64 // in each byte, if A to Z stand for a to z too
 	first, middle, last uint64 // bytes of text, eight times and with caseBit
 }
 
 func newLiteral(text string, foldsASCII bool) literal {
-	l := literal{text: []byte(text)}
+	l := literal{text: []byte(text), numeric: strings.Trim(text, "-0123456789") == ""}
 	if foldsASCII {
 		l.caseBit = 0x20 * eachByte
 	}

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
 // A Pattern is what is searched for. Several goroutines may use one.
@@ -61,6 +63,22 @@ func (p *Pattern) require(tree *syntax.Regexp) {
 		}
 	default:
 	}
+}
+
+// rulesOut reports whether no item can match, by one search of the stretch in which their strings lie.
+func (p *Pattern) rulesOut(items *rdbfile.Items, scored bool) bool {
+	from, to, step := int64(len(items.Data)), int64(0), 1
+	if scored {
+		step = 2
+	}
+	for i := 0; i < len(items.Parts); i += step {
+		if part := items.Parts[i]; !part.IsNumber {
+			from, to = min(from, part.Value), part.Value+int64(part.Size)
+		} else if p.literal.numeric {
+			return false
+		}
+	}
+	return p.literal.text != nil && (from > to || p.literal.count(items.Data[from:to]) == 0)
 }
 
 // count returns the number of matches that do not overlap.

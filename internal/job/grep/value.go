@@ -18,6 +18,7 @@ type searcher struct {
 	pattern *Pattern
 	dump    *rdbscan.Cursor // nil unless the keys come straight from one, which lends items in batches
 	hit     Hit
+	digits  [2][]byte
 }
 
 // search reads the value of the current record to its end.
@@ -46,13 +47,21 @@ func (s *searcher) search(src record.Cursor, key *rdbfile.Record) (*Hit, error) 
 }
 
 // searchBatch searches the items from an index on, and returns the index behind them.
-func (s *searcher) searchBatch(kind rdbfile.Type, items []rdbfile.Item, index uint64) uint64 {
-	var element rdbfile.Element
-	for i := range items {
-		element.Name, element.Value = items[i].Name, items[i].Value
-		s.searchItem(kind, &element, index+uint64(i))
+func (s *searcher) searchBatch(kind rdbfile.Type, items *rdbfile.Items, index uint64) uint64 {
+	stride := kind.Stride()
+	behind := index + uint64(len(items.Parts)/stride)
+	if s.pattern.rulesOut(items, kind == rdbfile.TypeZSet) {
+		return behind
 	}
-	return index + uint64(len(items))
+	var element rdbfile.Element
+	for i := 0; index < behind; i, index = i+stride, index+1 {
+		element.Name = items.Text(i, &s.digits[0])
+		if element.Value = element.Name; kind == rdbfile.TypeHash {
+			element.Value = items.Text(i+1, &s.digits[1])
+		}
+		s.searchItem(kind, &element, index)
+	}
+	return behind
 }
 
 // first counts the matches in a string, and reports whether they are the first of the key.

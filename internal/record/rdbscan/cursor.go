@@ -30,6 +30,7 @@ type Cursor struct {
 	inCollection  bool     // the current key's members are being hashed
 	nameLog       *nameLog // nil where the file can be reopened
 	hashMask      uint64   // tests narrow it to provoke matches
+	digits        []byte
 
 	unnamed     *rdbfile.Record // the reader's current record, if no key from the offset unnamedFrom on has a name
 	unnamedFrom int64
@@ -117,17 +118,19 @@ func (c *Cursor) NextElement() (*rdbfile.Element, error) {
 	return element, nil
 }
 
+var noItems rdbfile.Items
+
 // NextItems is that of rdbfile.Reader.
-func (c *Cursor) NextItems() []rdbfile.Item {
+func (c *Cursor) NextItems() *rdbfile.Items {
 	if !c.inCollection {
 		return c.reader.NextItems()
 	}
 	if c.nameLog != nil { // it needs the offset of each
-		return nil
+		return &noItems
 	}
 	items := c.reader.NextItems()
-	for i := range items {
-		c.members.add(c.memberHash(c.ordinal, items[i].Name))
+	for i, stride := 0, c.current.Type.Stride(); i < len(items.Parts); i += stride {
+		c.members.add(c.memberHash(c.ordinal, items.Text(i, &c.digits)))
 	}
 	return items
 }

@@ -43,7 +43,7 @@ type batch struct {
 	large    []largeArgument
 	args     int
 	items    int
-	size     int // of the items
+	size     int // of the parts that are not short
 	scratch  []byte
 }
 
@@ -104,6 +104,13 @@ var shortHeaders = func() (headers [1000]uint64) {
 	return headers
 }()
 
+// putHeader writes eight bytes, and returns how many of them are the header.
+func putHeader(out []byte, size int) int {
+	header := shortHeaders[size]
+	binary.LittleEndian.PutUint64(out, header)
+	return int(header >> 56 & 7)
+}
+
 // arg adds an argument. One of batchSize or more must last until the command is sent.
 func (b *batch) arg(arg []byte) *batch {
 	const room, stride = len(shortHeaders) + 16, 16
@@ -112,9 +119,8 @@ func (b *batch) arg(arg []byte) *batch {
 	if size >= len(shortHeaders) || at+room > cap(b.out) {
 		return b.longArg(arg)
 	}
-	out, header := (*[room]byte)(b.out[at:at+room]), shortHeaders[size]
-	start := int(header >> 56 & 7)
-	binary.LittleEndian.PutUint64(out[:], header)
+	out := (*[room]byte)(b.out[at : at+room])
+	start := putHeader(out[:], size)
 	b.out = b.out[:at+start+size+2]
 	// Copying a fixed stride and overwriting the excess spares a call, and its branches on the size.
 	// The compiler would call memmove for a longer stride.
@@ -143,7 +149,9 @@ func (b *batch) longArg(arg []byte) *batch {
 
 // part adds an argument of an item. A large one fills the batch, and so is sent before the caller reuses its buffer.
 func (b *batch) part(arg []byte) *batch {
-	b.size += len(arg)
+	if len(arg) > shortPart {
+		b.size += len(arg)
+	}
 	return b.arg(arg)
 }
 

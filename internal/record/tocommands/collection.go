@@ -18,7 +18,7 @@ func (w *Writer) addElement(element *rdbfile.Element) {
 	case w.record.Type == rdbfile.TypePathHash:
 		w.item().part(element.Path).words("FIELDS", "1").part(element.Name).part(element.Value)
 	case w.record.Type != rdbfile.TypeArray:
-		w.addItems([]rdbfile.Item{{Name: element.Name, Value: element.Value, Score: element.Score}})
+		w.addItem(element)
 	case element.Kind == rdbfile.ElemArrayCursor:
 		w.cursor = element.Number + 1
 	default:
@@ -29,44 +29,27 @@ func (w *Writer) addElement(element *rdbfile.Element) {
 	}
 }
 
-// WriteItems implements record.ItemSink.
-func (w *Writer) WriteItems(items []rdbfile.Item) error {
-	if w.dump == nil {
-		w.addItems(items)
-		return w.err
-	}
-	for _, item := range items {
-		w.fail(w.dump.WriteElement(&rdbfile.Element{Name: item.Name, Value: item.Value, Score: item.Score}))
-	}
-	return w.err
-}
-
-func (w *Writer) addItems(items []rdbfile.Item) {
-	w.length = max(w.length, int64(len(items)))
-	for i := range items {
-		switch item := &items[i]; w.record.Type {
-		case rdbfile.TypeList:
-			w.item().part(item.Value)
-		case rdbfile.TypeSet:
-			w.item().part(item.Name)
-		case rdbfile.TypeHash:
-			w.item().part(item.Name).part(item.Value)
-		default:
-			if w.members++; item.Score != 0 || !w.holdsBack(item) {
-				w.item().score(item.Score).part(item.Name)
-			}
-		}
-		if w.full() {
-			w.sendItems()
+func (w *Writer) addItem(item *rdbfile.Element) {
+	switch w.record.Type {
+	case rdbfile.TypeList:
+		w.item().part(item.Value)
+	case rdbfile.TypeSet:
+		w.item().part(item.Name)
+	case rdbfile.TypeHash:
+		w.item().part(item.Name).part(item.Value)
+	default:
+		if w.members++; item.Score != 0 || !w.holdsBack(item) {
+			w.item().score(item.Score).part(item.Name)
 		}
 	}
 }
 
 // item makes room for an item, in a new command if none is begun.
 func (w *Writer) item() *batch {
-	if w.items++; w.items == 1 {
+	if w.args == 0 {
 		w.beginItems()
 	}
+	w.items++
 	return &w.batch
 }
 
@@ -81,7 +64,7 @@ func (w *Writer) beginItems() {
 
 // holdsBack keeps a score of -0 for the end: while a sorted set is small enough
 // to be packed, servers turn it into 0.
-func (w *Writer) holdsBack(zero *rdbfile.Item) bool {
+func (w *Writer) holdsBack(zero *rdbfile.Element) bool {
 	if !math.Signbit(zero.Score) || w.members-len(w.minusZeros) > score.PackedMembers+1 ||
 		len(zero.Name) > score.PackedMemberSize || len(w.minusZeros) >= batchItems {
 		return false

@@ -8,11 +8,10 @@ import (
 	"math/bits"
 )
 
-const (
-	half  = 10_000
-	group = half * half
-	zeros = 0x3030303030303030
-)
+// WordLimit is the least number whose digits do not fit a word.
+const WordLimit = 100_000_000
+
+const zeros = 0x3030303030303030
 
 // Append appends n in base 10.
 func Append(dst []byte, n int64) []byte {
@@ -24,32 +23,38 @@ func Append(dst []byte, n int64) []byte {
 
 // AppendUint appends n in base 10.
 func AppendUint(dst []byte, n uint64) []byte {
-	switch {
-	case n < group:
-		return appendTop(dst, eightDigits(n))
-	case n < half*group:
-		dst = appendTop(dst, uint64(fourDigits[n/group])<<32)
-	default:
-		dst = AppendUint(dst, n/group)
+	if n < WordLimit {
+		return appendTop(dst, Word(n))
 	}
-	return binary.LittleEndian.AppendUint64(dst, eightDigits(n%group)|zeros)
+	if high := n / WordLimit; high < WordLimit {
+		dst = appendTop(dst, Word(high))
+	} else {
+		dst = AppendUint(dst, high)
+	}
+	return binary.LittleEndian.AppendUint64(dst, Word(n%WordLimit))
 }
 
-// appendTop leaves out leading zeros.
-func appendTop(dst []byte, digits uint64) []byte {
-	leading := bits.TrailingZeros64(digits|1<<56) &^ 7
-	return binary.LittleEndian.AppendUint64(dst, (digits|zeros)>>(leading&63))[:len(dst)+8-leading>>3]
+func appendTop(dst []byte, word uint64) []byte {
+	word, size := Trim(word)
+	return binary.LittleEndian.AppendUint64(dst, word)[:len(dst)+size]
 }
 
-// eightDigits gives each digit a byte, the first the lowest.
-func eightDigits(n uint64) uint64 {
-	high := uint32(n) / half
-	return uint64(fourDigits[high]) | uint64(fourDigits[uint32(n)-high*half])<<32
+// Word spells a number below WordLimit with leading zeros, from the lowest byte up.
+func Word(n uint64) uint64 {
+	thousands, millions := uint32(n)/1e3, uint32(n)/1e6
+	return uint64(threeDigits[millions]>>8) | uint64(threeDigits[thousands-millions*1e3])<<16 | uint64(threeDigits[uint32(n)-thousands*1e3])<<40
 }
 
-var fourDigits = func() (digits [half]uint32) {
-	for n := 1; n < half; n++ {
-		digits[n] = digits[n/10]>>8 | uint32(n%10)<<24
+// Trim drops the leading zeros of a Word, and returns how many digits are left.
+func Trim(word uint64) (trimmed uint64, size int) {
+	leading := bits.TrailingZeros64(word^zeros|1<<56) & 0x38
+	return word >> leading, 8 - leading>>3
+}
+
+// A table of four digits would not stay in the nearest cache.
+var threeDigits = func() (digits [1000]uint32) {
+	for n := range uint32(len(digits)) {
+		digits[n] = zeros&0xffffff | n/100 | n/10%10<<8 | n%10<<16
 	}
 	return digits
 }()
