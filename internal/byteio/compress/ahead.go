@@ -10,7 +10,7 @@ import (
 
 const (
 	// The stages of zstd's decoder can run on several cores. With fewer blocks under way they wait on one another.
-	zstdBlocksAhead = 16
+	zstdBlocksAhead = 24
 	longFile        = 8 << 20
 )
 

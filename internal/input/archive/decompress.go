@@ -35,6 +35,6 @@ func Unwrap(format Format, source Source, keys *crypt.Keys) (io.ReadCloser, erro
 
 // decode is given the size of a source that can be read without waiting, or else 0.
 func (f Format) decode(src io.Reader, atHand int64) io.ReadCloser {
-	const readSize = 16 << 10 // well below a block of zstd or lz4, most of which then bypasses the buffer
+	const readSize = 128 << 10 // zstd 1.5.7 splits its blocks down to 8 KiB, too little for a system call each
 	return compress.Method(f).NewFileReader(bufio.NewReaderSize(src, readSize), atHand)
 }
