@@ -42,7 +42,7 @@ func (t Type) Stride() int {
 	return 1
 }
 
-const batchParts = 256
+const batchParts = 512
 
 // NextItems returns the next elements of the current record together, for far less than
 // a call of NextElement each. It takes only items that are at hand, and so may return none

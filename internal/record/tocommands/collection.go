@@ -18,7 +18,7 @@ func (w *Writer) addElement(element *rdbfile.Element) {
 	case w.record.Type == rdbfile.TypePathHash:
 		w.item().part(element.Path).words("FIELDS", "1").part(element.Name).part(element.Value)
 	case w.record.Type != rdbfile.TypeArray:
-		w.addItem(element)
+		w.addItem(element.Name, element.Value, element.Score)
 	case element.Kind == rdbfile.ElemArrayCursor:
 		w.cursor = element.Number + 1
 	default:
@@ -29,17 +29,17 @@ func (w *Writer) addElement(element *rdbfile.Element) {
 	}
 }
 
-func (w *Writer) addItem(item *rdbfile.Element) {
+func (w *Writer) addItem(name, value []byte, score float64) {
 	switch w.record.Type {
 	case rdbfile.TypeList:
-		w.item().part(item.Value)
+		w.item().part(value)
 	case rdbfile.TypeSet:
-		w.item().part(item.Name)
+		w.item().part(name)
 	case rdbfile.TypeHash:
-		w.item().part(item.Name).part(item.Value)
+		w.item().part(name).part(value)
 	default:
-		if w.members++; item.Score != 0 || !w.holdsBack(item) {
-			w.item().score(item.Score).part(item.Name)
+		if w.members++; score != 0 || !w.holdsBack(name, score) {
+			w.item().score(score).part(name)
 		}
 	}
 }
@@ -64,12 +64,12 @@ func (w *Writer) beginItems() {
 
 // holdsBack keeps a score of -0 for the end: while a sorted set is small enough
 // to be packed, servers turn it into 0.
-func (w *Writer) holdsBack(zero *rdbfile.Element) bool {
-	if !math.Signbit(zero.Score) || w.members-len(w.minusZeros) > score.PackedMembers+1 ||
-		len(zero.Name) > score.PackedMemberSize || len(w.minusZeros) >= batchItems {
+func (w *Writer) holdsBack(member []byte, zero float64) bool {
+	if !math.Signbit(zero) || w.members-len(w.minusZeros) > score.PackedMembers+1 ||
+		len(member) > score.PackedMemberSize || len(w.minusZeros) >= batchItems {
 		return false
 	}
-	w.minusZeros = append(w.minusZeros, bytes.Clone(zero.Name))
+	w.minusZeros = append(w.minusZeros, bytes.Clone(member))
 	return true
 }
 

@@ -8,70 +8,73 @@ import (
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
-const shortPart = 32 // bytes
+// A part of up to so many bytes is copied in fixed strides, and does not count towards batchSize.
+const shortPart = 32
 
 // WriteItems implements record.ItemSink.
 func (w *Writer) WriteItems(items *rdbfile.Items) error {
-	const minusZero = math.MinInt64 // its bits
-	parts, second, swap := items.Parts, w.record.Type.Stride()-1, 0
-	if w.record.Type == rdbfile.TypeZSet {
-		swap = 1 // a command has the score first
-	}
+	of := w.record.Type
+	parts, second := items.Parts, of.Stride()-1
 	w.length = max(w.length, int64(len(parts)>>second))
-	for from := 0; from < len(parts); {
-		if w.dump != nil || swap == 1 && parts[from+1].Value == minusZero {
-			w.writeAsElement(items, from)
-			from += 1 + second
-			continue
+	for i := 0; i < len(parts); {
+		end := min(len(parts), i+(batchItems-w.items)<<second) // of what the command has room for
+		if w.dump == nil {
+			i += w.addShortItems(items.Data, parts[i:end])
 		}
-		if w.args == 0 {
-			w.beginItems()
-		}
-		room := min(len(parts), from+(batchItems-w.items)<<second)
-		count, size := frameShortParts(w.out[len(w.out):cap(w.out)], items.Data, parts[from:room], swap)
-		w.out, w.args = w.out[:len(w.out)+size], w.args+count
-		for ; count == 0 || count&second != 0; count++ {
-			if swap > count&1 {
-				w.score(items.Score(from + count + 1))
-			} else {
-				w.part(items.Text(from+(count^swap), &w.digits[0]))
+		for ; i < end; i += 1 + second {
+			name, score := items.Text(i, &w.digits[0]), 0.0
+			value := name
+			if of == rdbfile.TypeHash {
+				value = items.Text(i+1, &w.digits[1])
+			} else if of == rdbfile.TypeZSet {
+				score = items.Score(i + 1)
 			}
-		}
-		from, w.items, w.members = from+count, w.items+count>>second, w.members+count>>second
-		if w.full() {
-			w.sendItems()
+			if w.dump != nil {
+				w.fail(w.dump.WriteElement(&rdbfile.Element{Name: name, Value: value, Score: score}))
+			} else if w.addItem(name, value, score); w.full() {
+				w.sendItems()
+			}
 		}
 	}
 	return w.err
 }
 
-func (w *Writer) writeAsElement(items *rdbfile.Items, i int) {
-	var element rdbfile.Element
-	switch first := items.Text(i, &w.digits[0]); w.record.Type {
-	case rdbfile.TypeList:
-		element.Value = first
-	case rdbfile.TypeHash:
-		element.Name, element.Value = first, items.Text(i+1, &w.digits[1])
-	case rdbfile.TypeZSet:
-		element.Name, element.Score = first, items.Score(i+1)
-	default:
-		element.Name = first
+// addShortItems adds the leading items that frameShortParts takes, and returns how many parts they have.
+func (w *Writer) addShortItems(data []byte, parts []rdbfile.Part) int {
+	const minusZero = math.MinInt64 // its bits
+	second, swap := w.record.Type.Stride()-1, 0
+	if w.record.Type == rdbfile.TypeZSet {
+		if swap = 1; parts[1].Value == minusZero { // it may be held back, and leave a command empty
+			return 0
+		}
 	}
-	w.fail(w.WriteElement(&element))
+	if w.args == 0 {
+		w.beginItems()
+	}
+	spare := w.out[len(w.out):cap(w.out)]
+	count, size := frameShortParts(spare, data, parts, swap)
+	if count&second != 0 {
+		count, size = frameShortParts(spare, data, parts[:count-1], swap)
+	}
+	w.out, w.args = w.out[:len(w.out)+size], w.args+count
+	if w.items, w.members = w.items+count>>second, w.members+count>>second; w.full() {
+		w.sendItems()
+	}
+	return count
 }
 
 // frameShortParts makes arguments of the leading parts that are short strings or natural numbers. It returns
-// their count and their size in out, and may overwrite more. It calls nothing, so that all it needs stays in registers.
+// their count and their size in out, and may overwrite more. swap is 1 for a sorted set, whose scores go first.
+// It calls nothing, so that all it needs stays in registers.
 func frameShortParts(out, data []byte, parts []rdbfile.Part, swap int) (count, size int) {
 	const (
 		room, stride = 64, shortPart / 2
-		lineEnd      = '\n'<<8 | '\r'
-		exactLimit   = 1 << 53
+		exactLimit   = 1 << 53 // of a score
 	)
 	data = data[:cap(data)]
 	for ; count^swap < len(parts) && size+room <= len(out); count++ {
 		part, to := parts[count^swap], (*[room]byte)(out[size:size+room])
-		if swap&^count != 0 {
+		if isScore := swap&^count != 0; isScore {
 			whole := int64(math.Float64frombits(uint64(part.Value)))
 			if math.Float64bits(float64(whole)) != uint64(part.Value) {
 				break
@@ -102,7 +105,7 @@ func frameShortParts(out, data []byte, parts []rdbfile.Part, swap int) (count, s
 		default:
 			return count, size
 		}
-		binary.LittleEndian.PutUint16(to[end:], lineEnd)
+		to[end], to[end+1] = '\r', '\n'
 		size += end + 2
 	}
 	return count, size
