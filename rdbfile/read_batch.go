@@ -9,9 +9,9 @@ import (
 	"github.com/rdbkit/rdbkit/internal/text/decimal"
 )
 
-// Items are consecutive elements of a list, a set, a sorted set or a hash, none with
-// a deadline. They are lent as an Element is. Change nothing in them.
-type Items struct {
+// A Batch is consecutive elements of a list, a set, a sorted set or a hash, none with
+// a deadline. It is lent as an Element is. Change nothing in it.
+type Batch struct {
 	Data []byte
 	// Parts has one for each element of a list or a set, and two for the others: a field and its value, or a member and its score.
 	Parts []Part
@@ -22,19 +22,19 @@ type Items struct {
 type Part = packed.Entry
 
 // Text returns part i as a client sees it. A number is spelled out in the storage of digits.
-func (items *Items) Text(i int, digits *[]byte) []byte {
-	part := items.Parts[i]
+func (b *Batch) Text(i int, digits *[]byte) []byte {
+	part := b.Parts[i]
 	if part.IsNumber {
 		*digits = decimal.Append((*digits)[:0], part.Value)
 		return *digits
 	}
-	return items.Data[part.Value : part.Value+int64(part.Size)]
+	return b.Data[part.Value : part.Value+int64(part.Size)]
 }
 
 // Score returns part i, which must be a score.
-func (items *Items) Score(i int) float64 { return math.Float64frombits(uint64(items.Parts[i].Value)) }
+func (b *Batch) Score(i int) float64 { return math.Float64frombits(uint64(b.Parts[i].Value)) }
 
-// Stride returns how many parts make an element of a type that has Items.
+// Stride returns how many parts make an element of a type that comes in batches.
 func (t Type) Stride() int {
 	if t == TypeHash || t == TypeZSet {
 		return 2
@@ -44,12 +44,45 @@ func (t Type) Stride() int {
 
 const batchParts = 512
 
-// NextItems returns the next elements of the current record together, for far less than
+// NextBatch returns the next elements of the current record together, for far less than
 // a call of NextElement each. It takes only items that are at hand, and so may return none
 // at any point. NextElement goes on behind them, and alone tells of the end or of a fault.
-func (r *Reader) NextItems() *Items {
+func (r *Reader) NextBatch() *Batch {
 	r.batch.Data, r.batch.Parts = r.nextParts()
 	return &r.batch
+}
+
+// An Item is an element of a Batch. Its fields are set as those of an Element are, and are lent likewise. Do not append to them.
+type Item struct {
+	Name, Value []byte
+	Score       float64
+}
+
+// NextItems is NextBatch with each element spelled out, which is easier to use and slower.
+func (r *Reader) NextItems() []Item {
+	batch, items := r.NextBatch(), r.lentItems[:0]
+	r.digits = r.digits[:0]
+	text := func(i int) []byte {
+		if part, start := batch.Parts[i], len(r.digits); part.IsNumber {
+			r.digits = decimal.Append(r.digits, part.Value)
+			return r.digits[start:]
+		}
+		return batch.Text(i, nil)
+	}
+	for i := 0; i < len(batch.Parts); i += r.record.Type.Stride() {
+		switch r.record.Type {
+		case TypeList:
+			items = append(items, Item{Value: text(i)})
+		case TypeHash:
+			items = append(items, Item{Name: text(i), Value: text(i + 1)})
+		case TypeZSet:
+			items = append(items, Item{Name: text(i), Score: batch.Score(i + 1)})
+		default:
+			items = append(items, Item{Name: text(i)})
+		}
+	}
+	r.lentItems = items
+	return items
 }
 
 func (r *Reader) nextParts() (data []byte, parts []Part) {

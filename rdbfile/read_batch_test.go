@@ -37,16 +37,9 @@ func listItems(src io.Reader, inBatches bool) (list string, batched int) {
 		}
 		for {
 			if inBatches {
-				items := reader.NextItems()
-				for i := 0; i < len(items.Parts); i, batched = i+record.Type.Stride(), batched+1 {
-					switch first := items.Text(i, new([]byte)); record.Type {
-					case rdbfile.TypeHash:
-						add(first, items.Text(i+1, new([]byte)), 0)
-					case rdbfile.TypeZSet:
-						add(first, nil, items.Score(i+1))
-					default:
-						add(first, first, 0)
-					}
+				for _, item := range reader.NextItems() {
+					add(item.Name, item.Value, item.Score)
+					batched++
 				}
 			}
 			element, err := reader.NextElement()

@@ -50,8 +50,9 @@ type Reader struct {
 	bareNode    bool // text is the header of a list node that has yet to be read
 	stream      streamState
 	pathHash    pathHashState
-	batch       Items
+	batch       Batch
 	parts       []Part // storage for those of batch
+	lentItems   []Item
 
 	key, name, value, digits, metadata, copied []byte // storage for what is lent
 

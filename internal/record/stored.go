@@ -24,5 +24,5 @@ type ShortSink interface {
 // An ItemSink is a Sink that also takes several elements of the current key in one call.
 type ItemSink interface {
 	Sink
-	WriteItems(*rdbfile.Items) error
+	WriteItems(*rdbfile.Batch) error
 }

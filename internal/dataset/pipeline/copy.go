@@ -59,7 +59,7 @@ func (c *copier) write(path string, src *transform.Fitted, rec *rdbfile.Record) 
 	for more := true; more && err == nil; more = !isString {
 		// An item has nothing that the cursors in between would change.
 		if batches != nil {
-			if err := batches.WriteItems(c.dump.NextItems()); err != nil {
+			if err := batches.WriteItems(c.dump.NextBatch()); err != nil {
 				return err
 			}
 		}

@@ -75,7 +75,7 @@ func (s *search) newTask() rdbscan.Task {
 
 // Do implements rdbscan.Task.
 func (t *task) Do(keys *rdbscan.Keys) error {
-	t.hits, t.searched = t.hits[:0], 0
+	t.hits, t.searched, t.dump = t.hits[:0], 0, &keys.Cursor
 	return record.Records(keys, func(rec *rdbfile.Record) error {
 		t.searched++
 		hit, err := t.search(keys, rec)

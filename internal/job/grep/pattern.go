@@ -66,7 +66,7 @@ func (p *Pattern) require(tree *syntax.Regexp) {
 }
 
 // rulesOut reports whether no item can match, by one search of the stretch in which their strings lie.
-func (p *Pattern) rulesOut(items *rdbfile.Items, scored bool) bool {
+func (p *Pattern) rulesOut(items *rdbfile.Batch, scored bool) bool {
 	from, to, step := int64(len(items.Data)), int64(0), 1
 	if scored {
 		step = 2

@@ -30,7 +30,7 @@ func (s *searcher) search(src record.Cursor, key *rdbfile.Record) (*Hit, error) 
 	}
 	for index := uint64(0); ; index++ {
 		if s.dump != nil {
-			index = s.searchBatch(key.Type, s.dump.NextItems(), index)
+			index = s.searchBatch(key.Type, s.dump.NextBatch(), index)
 		}
 		element, err := src.NextElement()
 		if err == io.EOF {
@@ -47,7 +47,7 @@ func (s *searcher) search(src record.Cursor, key *rdbfile.Record) (*Hit, error) 
 }
 
 // searchBatch searches the items from an index on, and returns the index behind them.
-func (s *searcher) searchBatch(kind rdbfile.Type, items *rdbfile.Items, index uint64) uint64 {
+func (s *searcher) searchBatch(kind rdbfile.Type, items *rdbfile.Batch, index uint64) uint64 {
 	stride := kind.Stride()
 	behind := index + uint64(len(items.Parts)/stride)
 	if s.pattern.rulesOut(items, kind == rdbfile.TypeZSet) {

@@ -118,17 +118,17 @@ func (c *Cursor) NextElement() (*rdbfile.Element, error) {
 	return element, nil
 }
 
-var noItems rdbfile.Items
+var emptyBatch rdbfile.Batch
 
-// NextItems is that of rdbfile.Reader.
-func (c *Cursor) NextItems() *rdbfile.Items {
+// NextBatch is that of rdbfile.Reader.
+func (c *Cursor) NextBatch() *rdbfile.Batch {
 	if !c.inCollection {
-		return c.reader.NextItems()
+		return c.reader.NextBatch()
 	}
 	if c.nameLog != nil { // it needs the offset of each
-		return &noItems
+		return &emptyBatch
 	}
-	items := c.reader.NextItems()
+	items := c.reader.NextBatch()
 	for i, stride := 0, c.current.Type.Stride(); i < len(items.Parts); i += stride {
 		c.members.add(c.memberHash(c.ordinal, items.Text(i, &c.digits)))
 	}
@@ -172,7 +172,7 @@ func (c *Cursor) SkipStrings(current *rdbfile.Record) int64 {
 // drainCollection leaves any error with the reader, which repeats it.
 func (c *Cursor) drainCollection() {
 	for c.inCollection {
-		c.NextItems()
+		c.NextBatch()
 		_, _ = c.NextElement()
 	}
 }

@@ -12,7 +12,7 @@ import (
 const shortPart = 32
 
 // WriteItems implements record.ItemSink.
-func (w *Writer) WriteItems(items *rdbfile.Items) error {
+func (w *Writer) WriteItems(items *rdbfile.Batch) error {
 	of := w.record.Type
 	parts, second := items.Parts, of.Stride()-1
 	w.length = max(w.length, int64(len(parts)>>second))
