@@ -130,7 +130,13 @@ func (c *Cursor) NextBatch() *rdbfile.Batch {
 	}
 	items := c.reader.NextBatch()
 	for i, stride := 0, c.current.Type.Stride(); i < len(items.Parts); i += stride {
-		c.members.add(c.memberHash(c.ordinal, items.Text(i, &c.digits)))
+		var name []byte // a string is spared the call
+		if part := items.Parts[i]; part.IsNumber {
+			name = items.Text(i, &c.digits)
+		} else {
+			name = items.Data[part.Value : part.Value+int64(part.Size)]
+		}
+		c.members.add(c.memberHash(c.ordinal, name))
 	}
 	return items
 }

@@ -1,6 +1,8 @@
 package score
 
 import (
+	"bytes"
+	"encoding/binary"
 	"math"
 	"math/bits"
 
@@ -25,21 +27,22 @@ func appendFraction(dst []byte, value float64) []byte {
 	}
 	digits, places := shortestDigits(value)
 	whole := uint64(int64(value))
-	dst = decimal.AppendUint(dst, whole)
+	dst = append(decimal.AppendUint(dst, whole), '.')
 
-	// A 1 in front keeps the fraction's leading zeros, as many as 64 bits hold.
-	const mostPlaces = 18
-	point, zeros := len(dst), max(places-mostPlaces, 0)
-	one := powersOfFive[places-zeros] << (places - zeros)
-	dst = append(dst, "000"...)[:point+zeros]
-	dst = decimal.AppendUint(dst, one+digits-whole*one)
-	dst[point+zeros] = '0'
-	dst[point] = '.'
-	for dst[len(dst)-1] == '0' {
-		dst = dst[:len(dst)-1]
+	// The last sixteen places make two words, and any more lead them.
+	const low, word = 16, decimal.WordLimit
+	fraction, leading := (digits-whole*tenTo(places))*tenTo(max(low-places, 0)), max(places-low, 0)
+	dst = binary.LittleEndian.AppendUint64(dst, decimal.Word(fraction/(word*word))>>(-8*leading&63))[:len(dst)+leading]
+	dst = binary.LittleEndian.AppendUint64(dst, decimal.Word(fraction/word%word))
+	if last := fraction % word; last != 0 {
+		spelled := decimal.Word(last)
+		return binary.LittleEndian.AppendUint64(dst, spelled)[:len(dst)+8-bits.LeadingZeros64(spelled^decimal.Zeros)/8]
 	}
-	return dst
+	return bytes.TrimRight(dst, "0")
 }
+
+// tenTo overflows above 19.
+func tenTo(power int) uint64 { return powersOfFive[power] << (power & 63) }
 
 // shortestDigits returns value × 10^places, rounded so that it reads back and ends in the most zeros.
 // At so many places neighbouring floats lie 1 to 10 apart, so at most one multiple of ten reads back.

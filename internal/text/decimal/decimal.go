@@ -11,7 +11,8 @@ import (
 // WordLimit is the least number whose digits do not fit a word.
 const WordLimit = 100_000_000
 
-const zeros = 0x3030303030303030
+// Zeros is the Word of 0.
+const Zeros = 0x3030303030303030
 
 // Append appends n in base 10.
 func Append(dst []byte, n int64) []byte {
@@ -47,14 +48,14 @@ func Word(n uint64) uint64 {
 
 // Trim drops the leading zeros of a Word, and returns how many digits are left.
 func Trim(word uint64) (trimmed uint64, size int) {
-	leading := bits.TrailingZeros64(word^zeros|1<<56) & 0x38
+	leading := bits.TrailingZeros64(word^Zeros|1<<56) & 0x38
 	return word >> leading, 8 - leading>>3
 }
 
 // A table of four digits would not stay in the nearest cache.
 var threeDigits = func() (digits [1000]uint32) {
 	for n := range uint32(len(digits)) {
-		digits[n] = zeros&0xffffff | n/100 | n/10%10<<8 | n%10<<16
+		digits[n] = Zeros&0xffffff | n/100 | n/10%10<<8 | n%10<<16
 	}
 	return digits
 }()
