@@ -47,7 +47,7 @@ func (s *scanner) crossHole() bool {
 	s.here.Offset = resume
 	// A SELECT of an older file must not move what follows.
 	switch doubtful := overlap(s.doubtful, from.Offset-1, from.Offset); {
-	case len(doubtful) == 0 || doubtful[0].Unlikely:
+	case len(doubtful) == 0 || doubtful[0].Unlikely || doubtful[0].oneDigit:
 	case doubtful[0].Offset > s.stretch.start.Offset:
 		s.here.DB = doubtful[0].DB
 	case s.stretch.afterHole:

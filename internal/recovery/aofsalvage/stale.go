@@ -38,11 +38,14 @@ type Range struct {
 	DB          int // selected where it begins
 	Sign        Sign
 	Unlikely    bool // the sign has a better explanation, so that a flush or a SELECT in it is trusted
+	// One changed digit explains the break behind it. That holds for many a true seam too, so it speaks for a SELECT and not for a flush.
+	oneDigit bool
 }
 
 // A seam is a hole that two files could have left by meeting.
 type seam struct {
 	possible bool
+	oneDigit bool // see Range
 	// How likely other damage is to lie as it does, on the boundary of a sector or a page. It is 1 if it lies on none.
 	sectorChance, pageChance float64
 }
@@ -73,7 +76,7 @@ func (j *staleJudge) seamAt(i int) (seam, error) {
 		}
 		return min(1, float64(to-from+1)/float64(block))
 	}
-	s.possible = true
+	s.possible, s.oneDigit = true, isOneDigitOff(data)
 	s.sectorChance = chance(damage.SectorSize, text && len(data) < damage.SectorSize)
 	s.pageChance = chance(pageSize, text && len(data) < pageSize || len(data) < damage.SectorSize && oddity(data) == 1)
 	return s, nil
@@ -90,22 +93,6 @@ func oddity(data []byte) int {
 		return 1
 	}
 	return 0
-}
-
-// isOneByteOff reports whether data would be a whole command with another byte at misfit, or in the line end there.
-func isOneByteOff(data []byte, misfit int64) bool {
-	for at := misfit; at >= 0 && at < min(misfit+int64(len(crlf)), int64(len(data))); at++ {
-		was := data[at]
-		mended := slices.ContainsFunc([]byte("*$\r\n0123456789"), func(b byte) bool {
-			data[at] = b
-			count, first := resp.ScanCount(data)
-			return count > 0 && resp.ScanArguments(data, first, count, nil) == len(data)
-		})
-		if data[at] = was; mended {
-			return true
-		}
-	}
-	return false
 }
 
 // A staleJudge weighs the notes of a scan.
@@ -239,7 +226,7 @@ func (j *staleJudge) judgeBySeams(first int) (next int) {
 		if enclosed && onBoundaries(j.seams[i-1], j.seams[i]) {
 			j.markStale(r, i)
 		} else {
-			r.Unlikely = stray || even && !enclosed
+			r.Unlikely, r.oneDigit = stray || even && !enclosed, i == first && next == first+1 && j.seams[first].oneDigit
 			j.doubtful = append(j.doubtful, r)
 		}
 	}
@@ -278,6 +265,7 @@ func joinRanges(ranges []Range) (joined []Range) {
 	for _, r := range ranges {
 		if n := len(joined) - 1; n >= 0 && r.Offset < joined[n].End {
 			joined[n].End, joined[n].Unlikely = max(joined[n].End, r.End), joined[n].Unlikely && r.Unlikely
+			joined[n].oneDigit = joined[n].oneDigit && r.oneDigit
 		} else if r.Offset < r.End {
 			joined = append(joined, r)
 		}

@@ -141,6 +141,19 @@ func TestFlippedBytesAreNoSeams(t *testing.T) {
 	}
 }
 
+func TestAChangedDigitLeavesTheDatabaseTrusted(t *testing.T) {
+	broken := encode("SET", "key", strings.Repeat("v", 367))
+	before := join(aof("SELECT 1"), encode("SET", "filler", strings.Repeat("f", 400)))
+	after := aof("SET a 1", "SET b 2", "SET c 3")
+	for _, change := range [][2]string{{"$367", "$967"}, {"$367", "$317"}, {"$367", "$369"}, {"*3", "*4"}} {
+		// The broken command lies across the end of a sector.
+		got, result := salvaged(t, join(before, bytes.Replace(broken, []byte(change[0]), []byte(change[1]), 1), after))
+		if !bytes.Equal(got, join(before, after)) || !slices.ContainsFunc(result.Doubtful, isLikely) {
+			t.Errorf("%s for %s: %q, %+v", change[1], change[0], got[min(len(before), len(got)):], result)
+		}
+	}
+}
+
 func TestStaleBlocks(t *testing.T) {
 	const size, page = 64 << 10, pageSize
 	random := rand.New(rand.NewPCG(5, 6))
