@@ -47,7 +47,7 @@ func measure(src []byte, end int, out uint64) (in int, newOut uint64) {
 			continue
 		}
 		count := control >> 5
-		if count == 7 {
+		if control >= longMatch {
 			in++
 			count += int(src[in])
 			if in == len(src)-1 {
