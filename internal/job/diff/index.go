@@ -62,7 +62,7 @@ func (x *index) end() {
 	if len(b.last) == cap(b.last) {
 		b.chunks, b.last = append(b.chunks, b.last), make([]fingerprint, 0, chunkSize)
 	}
-	b.last = append(b.last, fingerprint{x.current.id, x.current.content})
+	b.last = append(b.last, fingerprint{x.current.id, x.current.content}) // field by field, as in splitter.add
 	b.sum += x.current.content
 }
 
