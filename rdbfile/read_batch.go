@@ -3,6 +3,7 @@ package rdbfile
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 
 	"github.com/rdbkit/rdbkit/internal/codec/packed"
 	"github.com/rdbkit/rdbkit/internal/codec/rdb"
@@ -12,7 +13,7 @@ import (
 // A Batch is consecutive elements of a list, a set, a sorted set or a hash, none with
 // a deadline. It is lent as an Element is. Change nothing in it.
 type Batch struct {
-	Data []byte
+	Data []byte // has the strings of the parts in their order, among other bytes
 	// Parts has one for each element of a list or a set, and two for the others: a field and its value, or a member and its score.
 	Parts []Part
 }
@@ -21,7 +22,7 @@ type Batch struct {
 // holds the bits of a float64. A Part has no pointer, which makes it several times cheaper to pass on than a slice.
 type Part = packed.Entry
 
-// Text returns part i as a client sees it. A number is spelled out in the storage of digits.
+// Text returns part i as a client sees it. A number is spelled out in the storage of digits. Do not append to the result.
 func (b *Batch) Text(i int, digits *[]byte) []byte {
 	part := b.Parts[i]
 	if part.IsNumber {
@@ -42,10 +43,13 @@ func (t Type) Stride() int {
 	return 1
 }
 
-const batchParts = 512
+const (
+	batchParts  = 512
+	longestPart = 16 << 10 // a longer one comes as an Element, for which callers see to it that there is memory
+)
 
 // NextBatch returns the next elements of the current record together, for far less than
-// a call of NextElement each. It takes only items that are at hand, and so may return none
+// a call of NextElement each. It takes only short items that are at hand, and so may return none
 // at any point. NextElement goes on behind them, and alone tells of the end or of a fault.
 func (r *Reader) NextBatch() *Batch {
 	r.batch.Data, r.batch.Parts = r.nextParts()
@@ -96,17 +100,29 @@ func (r *Reader) nextParts() (data []byte, parts []Part) {
 	case rdb.Set, rdb.Hash, rdb.ZSet:
 		return r.readUnpackedParts()
 	case rdb.ListZiplist, rdb.Quicklist, rdb.Quicklist2, rdb.SetIntset, rdb.SetListpack, rdb.HashZiplist, rdb.HashListpack:
-		data, parts = r.pack.Entries()
-		parts, r.packAt = parts[r.packAt:], len(parts)
+		data, parts = r.packedParts()
+		r.packAt += len(parts)
 	case rdb.ZSetZiplist, rdb.ZSetListpack:
 		return r.lendScoredParts()
 	}
 	return data, parts
 }
 
+// packedParts returns the next entries of the container that can make a batch.
+func (r *Reader) packedParts() ([]byte, []Part) {
+	data, parts := r.pack.Entries()
+	parts = parts[r.packAt:min(len(parts), r.packAt+batchParts)]
+	if len(data) > longestPart {
+		if long := slices.IndexFunc(parts, func(part Part) bool { return part.Size > longestPart }); long >= 0 {
+			parts = parts[:long-long%r.record.Type.Stride()]
+		}
+	}
+	return data, parts
+}
+
 func (r *Reader) lendScoredParts() ([]byte, []Part) {
-	data, entries := r.pack.Entries()
-	parts := r.parts[:copy(r.parts, entries[r.packAt:])]
+	data, entries := r.packedParts()
+	parts := r.parts[:copy(r.parts, entries)]
 	for i := 1; i < len(parts); i += 2 {
 		score := float64(parts[i].Value)
 		if !parts[i].IsNumber {

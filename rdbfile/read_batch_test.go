@@ -5,11 +5,14 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
 
 	"github.com/rdbkit/rdbkit/internal/dev/fixture"
+	"github.com/rdbkit/rdbkit/internal/record"
+	"github.com/rdbkit/rdbkit/internal/server"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
@@ -78,6 +81,29 @@ func TestItemsAreTheElements(t *testing.T) {
 	}
 	if batched < 300 {
 		t.Errorf("only %d items came in batches", batched)
+	}
+}
+
+func TestABatchHasFewAndShortParts(t *testing.T) {
+	var dump bytes.Buffer
+	w := rdbfile.NewWriter(&dump, rdbfile.WriterOptions{Server: server.Server{Family: server.Redis, Major: 6, Minor: 2}})
+	fixture.Must(t, w.WriteRecord(&rdbfile.Record{Key: []byte("k"), Type: rdbfile.TypeList}))
+	for i := range 3001 {
+		fixture.Must(t, w.WriteElement(&rdbfile.Element{Value: bytes.Repeat([]byte("7"), 1+i/3000*20_000)}))
+	}
+	fixture.Must(t, w.Close())
+	reader, batched := rdbfile.NewReader(&dump, rdbfile.Options{}), 0
+	fixture.Must(t, record.Records(reader, func(*rdbfile.Record) error {
+		for err := error(nil); err == nil; _, err = reader.NextElement() {
+			parts := reader.NextBatch().Parts
+			if batched += len(parts); len(parts) > 512 || slices.ContainsFunc(parts, func(part rdbfile.Part) bool { return part.Size > 16<<10 }) {
+				t.Fatalf("a batch of %d parts ends with one of %d bytes", len(parts), parts[len(parts)-1].Size)
+			}
+		}
+		return nil
+	}))
+	if batched < 2900 {
+		t.Errorf("only %d parts came in batches", batched)
 	}
 }
 

@@ -10,10 +10,16 @@ import (
 	"github.com/rdbkit/rdbkit/internal/codec/resp"
 )
 
-// A command is sent as soon as it reaches either of these bounds.
+// A command is sent as soon as it has so many items, or so many bytes in parts that are not short.
 const (
 	batchItems = 128
 	batchSize  = 64 << 10
+)
+
+// An argument of up to shortPart bytes is copied in two strides.
+const (
+	stride    = 16
+	shortPart = 2 * stride
 )
 
 // So many bytes wait for a Write, or for an Exchange.
@@ -113,7 +119,7 @@ func putHeader(out []byte, size int) int {
 
 // arg adds an argument. One of batchSize or more must last until the command is sent.
 func (b *batch) arg(arg []byte) *batch {
-	const room, stride = len(shortHeaders) + 16, 16
+	const room = len(shortHeaders) + 16
 	b.args++
 	size, at := len(arg), len(b.out)
 	if size >= len(shortHeaders) || at+room > cap(b.out) {
@@ -124,12 +130,12 @@ func (b *batch) arg(arg []byte) *batch {
 	b.out = b.out[:at+start+size+2]
 	// Copying a fixed stride and overwriting the excess spares a call, and its branches on the size.
 	// The compiler would call memmove for a longer stride.
-	if size > 2*stride || cap(arg) < 2*stride {
+	if size > shortPart || cap(arg) < shortPart {
 		out[start+size], out[start+size+1] = '\r', '\n'
 		copy(out[start:], arg)
 		return b
 	}
-	arg = arg[:2*stride]
+	arg = arg[:shortPart]
 	*(*[stride]byte)(out[start:]) = [stride]byte(arg)
 	*(*[stride]byte)(out[start+stride:]) = [stride]byte(arg[stride:])
 	out[start+size], out[start+size+1] = '\r', '\n'

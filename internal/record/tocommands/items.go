@@ -8,9 +8,6 @@ import (
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
-// A part of up to so many bytes is copied in fixed strides, and does not count towards batchSize.
-const shortPart = 32
-
 // WriteItems implements record.ItemSink.
 func (w *Writer) WriteItems(items *rdbfile.Batch) error {
 	of := w.record.Type
@@ -68,8 +65,8 @@ func (w *Writer) addShortItems(data []byte, parts []rdbfile.Part) int {
 // It calls nothing, so that all it needs stays in registers.
 func frameShortParts(out, data []byte, parts []rdbfile.Part, swap int) (count, size int) {
 	const (
-		room, stride = 64, shortPart / 2
-		exactLimit   = 1 << 53 // of a score
+		room       = 2 * shortPart
+		exactLimit = 1 << 53 // of a score
 	)
 	data = data[:cap(data)]
 	for ; count^swap < len(parts) && size+room <= len(out); count++ {

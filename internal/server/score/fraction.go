@@ -41,7 +41,7 @@ func appendFraction(dst []byte, value float64) []byte {
 	return bytes.TrimRight(dst, "0")
 }
 
-// tenTo overflows above 19.
+// tenTo overflows above 19, but a number with so many places has no whole part to multiply by it.
 func tenTo(power int) uint64 { return powersOfFive[power] << (power & 63) }
 
 // shortestDigits returns value × 10^places, rounded so that it reads back and ends in the most zeros.
