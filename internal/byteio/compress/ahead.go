@@ -1,6 +1,7 @@
 package compress
 
 import (
+	"bufio"
 	"io"
 	"runtime"
 	"sync"
@@ -15,8 +16,9 @@ const (
 )
 
 // NewFileReader is NewReader for size bytes that are at hand, so that a read of src never waits long
-// and may be ahead of the caller. Close does not close src. Damage may be met a block later than by NewReader.
+// and may be ahead of the caller. Close does not close src.
 func (m Method) NewFileReader(src io.Reader, size int64) io.ReadCloser {
+	src = bufio.NewReaderSize(src, readSize) // zstd 1.5.7 splits its blocks down to 8 KiB, too little for a system call each
 	if size < longFile {
 		return io.NopCloser(m.NewReader(src))
 	}

@@ -56,7 +56,7 @@ func unpackBothWays(t *testing.T, input []byte) ([]byte, error) {
 	want, wantErr := io.ReadAll(io.LimitReader(Zstd.NewReader(bytes.NewReader(input)), most))
 	reader := openAhead(bytes.NewReader(input))
 	got, err := io.ReadAll(io.LimitReader(reader, most))
-	if err = errors.Join(err, reader.Close()); len(got) < most && ((err == nil) != (wantErr == nil) || err == nil && !bytes.Equal(got, want)) {
+	if err = errors.Join(err, reader.Close()); len(got) < most && ((err == nil) != (wantErr == nil) || !bytes.Equal(got, want)) {
 		t.Fatalf("%d bytes and %v, but on one core %d and %v", len(got), err, len(want), wantErr)
 	}
 	return got, err

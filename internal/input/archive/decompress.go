@@ -1,7 +1,6 @@
 package archive
 
 import (
-	"bufio"
 	"cmp"
 	"errors"
 	"io"
@@ -24,17 +23,11 @@ func Unwrap(format Format, source Source, keys *crypt.Keys) (io.ReadCloser, erro
 		if source.At != nil {
 			atHand = source.Size
 		}
-		decoded := format.decode(watched, atHand)
+		decoded := compress.Method(format).NewFileReader(watched, atHand)
 		content.decoded, content.close = decoded, func() error { return errors.Join(decoded.Close(), src.Close()) }
 	} else if content.decoded, err = keys.Decrypt(crypt.Method(format), watched); err != nil {
 		_ = src.Close() // it was only read
 		return nil, cmp.Or(watched.failure, source.asDamage(format, 0, err))
 	}
 	return content, nil
-}
-
-// decode is given the size of a source that can be read without waiting, or else 0.
-func (f Format) decode(src io.Reader, atHand int64) io.ReadCloser {
-	const readSize = 128 << 10 // zstd 1.5.7 splits its blocks down to 8 KiB, too little for a system call each
-	return compress.Method(f).NewFileReader(bufio.NewReaderSize(src, readSize), atHand)
 }

@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/klauspost/compress/zip"
+
+	"github.com/rdbkit/rdbkit/internal/byteio/compress"
 )
 
 // zipMethods are the compressions in a zip beyond store and deflate.
@@ -24,7 +26,7 @@ func (a *Archive) listZip() error {
 	}
 	for method, format := range zipMethods {
 		reader.RegisterDecompressor(method, func(src io.Reader) io.ReadCloser {
-			return format.decode(src, 0)
+			return compress.Method(format).NewFileReader(src, 0)
 		})
 	}
 	for _, file := range reader.File {
