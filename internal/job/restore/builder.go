@@ -83,8 +83,8 @@ func (b *builder) begin(db int, key *unit) error {
 		return nil
 	}
 	return b.atKey(db, string(key.key), func(s *session, asking []byte) error {
-		exists, err := s.ask(asking, "EXISTS", string(key.key))
-		if exists.Int() == 0 {
+		exists, err := s.flag(s.ask(asking, "EXISTS", string(key.key)))
+		if !exists {
 			return err
 		}
 		s.vouch(key, false)
@@ -165,7 +165,7 @@ func (b *builder) ship(final bool) error {
 	b.current, b.next = b.next, b.current
 	b.next.reset()
 	b.shipped, b.final = b.shipped+1, final
-	if b.watching != nil {
+	if b.watching != nil && !b.watching.ended {
 		b.send()
 	}
 	return nil
@@ -212,13 +212,10 @@ func (b *builder) try(s *session) error {
 	}
 	b.flying, b.watching = false, nil
 	results, err := s.transaction(b.current.count)
-	if troubleOf(err) == disconnected {
-		return err
-	}
 	if err == nil {
-		b.note(s, results)
+		err = b.note(s, results)
 	}
-	if b.final {
+	if b.final || troubleOf(err) == disconnected {
 		return err
 	}
 	if lookErr := b.readLook(s); err == nil || troubleOf(lookErr) == disconnected {
@@ -228,14 +225,22 @@ func (b *builder) try(s *session) error {
 }
 
 // note takes the replies to a piece. The last two are about the counter.
-func (b *builder) note(s *session, results []live.Reply) {
-	b.applied, results = b.shipped, results[:len(results)-2]
-	if !b.final {
-		b.holds = results[len(results)-1].Int() == 1
-		return
+func (b *builder) note(s *session, results []live.Reply) error {
+	outcome := results[len(results)-3] // of PEXPIRE
+	if b.final {
+		outcome = results[len(results)-4] // of RENAMENX
 	}
-	b.key.existed = results[len(results)-2].Int() == 0
-	b.renamedOn(s)
+	done, err := s.flag(outcome, nil)
+	if err != nil {
+		return err
+	}
+	if b.applied = b.shipped; b.final {
+		b.key.existed = !done
+		b.renamedOn(s)
+	} else {
+		b.holds = done
+	}
+	return nil
 }
 
 func (b *builder) renamedOn(s *session) {

@@ -30,10 +30,13 @@ func (t *target) writeInPlace(db int, key *unit, p *piece, replace bool) error {
 			return err
 		}
 		exists, err := s.receive(replies)
+		if !replace {
+			key.existed, err = s.flag(exists, err)
+		}
 		if err != nil {
 			return err
 		}
-		if key.existed = !replace && exists.Int() > 0; key.existed {
+		if key.existed {
 			s.vouch(key, false)
 			return nil
 		}

@@ -143,13 +143,19 @@ func (j *job) loadLibrary(l library) error {
 			return err
 		}
 	}
-	return j.onPrimaries(0, func(_ *node, s *session) error {
+	wasThere := true // no try can have loaded it
+	err := j.onPrimaries(0, func(_ *node, s *session) error {
 		_, err := s.Do(command...)
 		if refusal := string(refusalOf(err)); strings.HasPrefix(refusal, "ERR Library '") && strings.HasSuffix(refusal, "already exists") {
 			return nil
 		}
+		wasThere = wasThere && err != nil && troubleOf(err) != disconnected
 		return err
 	})
+	if err == nil && wasThere && l.pending { // the list did not show it
+		j.report.Functions, j.report.FunctionsSkipped = j.report.Functions-1, j.report.FunctionsSkipped+1
+	}
+	return err
 }
 
 // failPendingLibraries corrects the counts of a run that has stopped before it loaded them all.

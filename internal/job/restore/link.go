@@ -24,6 +24,8 @@ type batch struct {
 	names []byte
 	units []unit
 	sent  bool // some of it may have reached the server
+
+	replace bool // its commands overwrite, so that no reply can say that a key exists
 }
 
 // add copies a unit.
@@ -70,20 +72,23 @@ func (b *batch) receive(s *session) {
 		case last != nil && troubleOf(last) == disconnected:
 			failAll(units, last)
 		case b.group == "":
-			units[0].receive(s)
+			units[0].receive(s, b.replace)
 		default:
-			receiveGroup(s, units)
+			failAll(units, b.receiveGroup(s))
 		}
 		last = units[0].err
 	}
 }
 
-func receiveGroup(s *session, units []unit) {
-	if reply, err := s.Receive(); err != nil {
-		failAll(units, err)
-	} else if reply.Text() != "OK" && reply.Int() != 1 {
-		failAll(units, errNotAsGroup)
+func (b *batch) receiveGroup(s *session) error {
+	if b.replace {
+		return s.ok(s.Receive())
 	}
+	written, err := s.flag(s.Receive())
+	if err == nil && !written {
+		return errNotAsGroup
+	}
+	return err
 }
 
 // A link is a session with a goroutine that writes batches, and one that reads their replies.

@@ -67,6 +67,9 @@ func (j *job) sizes() (map[int]int64, error) {
 	for db := range j.survey.databases {
 		err := j.onPrimaries(db, func(_ *node, s *session) error {
 			size, err := s.Do("DBSIZE")
+			if err == nil && (!size.IsInt() || size.Int() < 0) {
+				return s.Reject()
+			}
 			sizes[db] += size.Int()
 			return err
 		})
@@ -100,10 +103,11 @@ func (j *job) checkLosses() *Failure {
 }
 
 func (j *job) checkEmpty() (_ *Failure, err error) {
-	if j.before, err = j.sizes(); live.Denied(err) && j.options.Existing == "" {
+	j.before, err = j.sizes()
+	if _, failure := optional(0, err); failure != nil {
+		return nil, failure
+	} else if err != nil && j.options.Existing == "" {
 		return refuse(chooseExisting, "the server does not tell whether it is empty (%v)", err), nil
-	} else if _, err = optional(0, err); err != nil {
-		return nil, err
 	}
 	for _, db := range slices.Sorted(maps.Keys(j.before)) {
 		if j.before[db] > 0 && j.options.Existing == "" {

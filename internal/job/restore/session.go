@@ -63,6 +63,22 @@ func optional[T any](answer T, err error) (T, error) {
 	return answer, err
 }
 
+// flag takes a reply that must be 0 or 1.
+func (s *session) flag(reply live.Reply, err error) (bool, error) {
+	if err == nil && (!reply.IsInt() || reply.Int() != 0 && reply.Int() != 1) {
+		return false, s.Reject()
+	}
+	return reply.Int() == 1, err
+}
+
+// ok takes a reply that must be OK.
+func (s *session) ok(reply live.Reply, err error) error {
+	if err == nil && reply.Text() != "OK" {
+		return s.Reject()
+	}
+	return err
+}
+
 // use selects a database, and awaits the reply so that no key can land in another.
 func (s *session) use(db int) error {
 	if db == s.db {
@@ -121,11 +137,15 @@ func (s *session) transaction(commands int) ([]live.Reply, error) {
 		return nil, err
 	}
 	results := reply.Items()
-	if len(results) != commands {
+	if reply.IsNil() {
 		return nil, errOvertaken
+	} else if len(results) != commands {
+		return nil, s.Reject()
 	}
 	for _, result := range results {
-		if err := result.Err(); err != nil {
+		if err := result.Err(); troubleOf(err).mayPass() {
+			return nil, errors.New(err.Error()) // it lasts, since the other commands have run and another try would find their work
+		} else if err != nil {
 			return nil, err
 		}
 	}

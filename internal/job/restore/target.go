@@ -86,7 +86,7 @@ func (t *target) probe(s *session) error {
 		}
 	}
 	now, err := optional(s.Do("TIME"))
-	if parts := now.Items(); len(parts) == 2 {
+	if parts := now.Items(); len(parts) == 2 && parts[0].Int() > 0 {
 		t.ahead = time.Until(time.Unix(parts[0].Int(), parts[1].Int()*int64(time.Microsecond)))
 	}
 	return err

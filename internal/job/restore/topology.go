@@ -124,6 +124,9 @@ func (t *target) refreshIfStale() {
 func (t *target) heed(n *node, s *session, err error) {
 	switch kind := troubleOf(err); kind {
 	case moved:
+		if s == nil { // it was the reply to a command that opens a session, and those have no key
+			return
+		}
 		if redirect, ok := s.Redirect(err); ok {
 			owner := t.node(redirect.To)
 			// A new primary shows a failover or a new shard, and then far more slots have moved.

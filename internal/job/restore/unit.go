@@ -1,6 +1,8 @@
 package restore
 
 import (
+	"errors"
+
 	"github.com/rdbkit/rdbkit/internal/remote/live"
 )
 
@@ -33,7 +35,7 @@ type unit struct {
 }
 
 // receive reads the unit's replies.
-func (u *unit) receive(s *session) {
+func (u *unit) receive(s *session, replace bool) {
 	if u.ask != nil {
 		if _, u.err = s.Receive(); troubleOf(u.err) == disconnected { // a refused ASKING shows in the next reply
 			return
@@ -41,17 +43,21 @@ func (u *unit) receive(s *session) {
 	}
 	if u.form == formReplace || u.form == formRename {
 		var results []live.Reply
-		results, u.err = s.transaction(u.count)
-		u.existed = u.err == nil && u.form == formRename && results[u.count-2].Int() == 0
+		if results, u.err = s.transaction(u.count); errors.Is(u.err, errOvertaken) { // nothing is watched
+			u.err = s.Reject()
+		} else if u.err == nil && u.form == formRename {
+			renamed, err := s.flag(results[u.count-2], nil)
+			u.existed, u.err = err == nil && !renamed, err
+		}
 		return
 	}
 	reply, err := s.Receive()
-	switch u.err = err; {
-	case err != nil && codeOf(err) == "BUSYKEY":
-		u.existed, u.err = true, nil
+	switch {
 	case u.form == formExists:
-		u.existed = reply.Int() > 0
+		u.existed, u.err = s.flag(reply, err)
+	case !replace && u.form == formSet && err == nil && reply.IsNil(), !replace && u.form == formRestore && err != nil && codeOf(err) == "BUSYKEY":
+		u.existed = true
 	default:
-		u.existed = reply.IsNil()
+		u.err = s.ok(reply, err)
 	}
 }

@@ -67,13 +67,23 @@ func (c *Conn) Receive() (Reply, error) {
 	reply, err := c.replies.next()
 	switch {
 	case err != nil:
-		_ = c.socket.Close() // which also ends a Write that waits
-		c.broken = c.failure(err)
-		return Reply{}, c.broken
+		return Reply{}, c.breakOff(err)
 	case reply.kind == errorReply:
 		return Reply{}, reply.Err()
 	}
 	return reply, nil
+}
+
+// Reject is for the caller of Receive that has got a reply which its command cannot give. Such a reply
+// tells nothing of what has run, and may be another command's, so it ends the connection with a *ConnError.
+func (c *Conn) Reject() error {
+	return c.breakOff(errors.New("it sent a reply that does not fit the command"))
+}
+
+func (c *Conn) breakOff(err error) error {
+	_ = c.socket.Close() // which also ends a Write that waits
+	c.broken = c.failure(err)
+	return c.broken
 }
 
 // Do sends one command, and returns what Receive does.

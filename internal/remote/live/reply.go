@@ -58,6 +58,9 @@ func (r Reply) Int() int64 {
 	return n
 }
 
+// IsInt reports whether the reply is an integer.
+func (r Reply) IsInt() bool { return r.kind == integerReply }
+
 // IsArray reports whether the reply is an array, be that empty.
 func (r Reply) IsArray() bool { return r.kind == arrayReply }
 
