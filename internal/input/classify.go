@@ -17,7 +17,7 @@ var (
 	rdbFirstAux   = regexp.MustCompile(`(?s)^.{0,12}(\x09redis-ver|\x0avalkey-ver)`)
 	rdbCutInMagic = regexp.MustCompile(`^(REDIS|VALKEY|(RE|RED|REDI|VA|VAL|VALK|VALKE)$)`)
 	framedRDB     = regexp.MustCompile(`^\n*\$(EOF:[[:graph:]]{40}|\d+)\r\n(REDIS|VALKEY|VCS)`)
-	commandStart  = regexp.MustCompile(`^(#.*\n)*\*\d+\r?\n\$|^#TS:\d`)
+	commandStart  = regexp.MustCompile(`^((#.*\n)*\*\d+\r?\n\$|#TS:\d)`)
 	anyCommand    = regexp.MustCompile(`\*\d+\r?\n\$\d+\r?\n[A-Za-z]`)
 	jsonStart     = regexp.MustCompile(`^\s*\{\s*"`)
 	// Only the first entry counts, since a server's log may quote one. Keys come in any order.

@@ -5,6 +5,7 @@ import (
 	"io"
 
 	"github.com/rdbkit/rdbkit/internal/byteio/spool"
+	"github.com/rdbkit/rdbkit/internal/byteio/window"
 )
 
 // mostHeld is small enough that a pipe's spool of the same bytes stays in memory too.
@@ -13,7 +14,8 @@ const mostHeld = spool.DefaultMemory - 1<<20
 // holdIfSmall reads a compressed or piped file into memory, which makes it
 // Seekable. Any failure is left for the real read to meet.
 func (f *File) holdIfSmall() {
-	if f.random != nil || f.Size > mostHeld {
+	// No compression or encryption doubles a size.
+	if f.random != nil || f.Size > mostHeld || f.Size == window.UnknownSize && f.outer != nil && f.outer.Size > 2*mostHeld {
 		return
 	}
 	src, err := f.Open()
