@@ -21,10 +21,12 @@ func (w *Writer) WriteItems(items *rdbfile.Batch) error {
 		for ; i < end; i += 1 + second {
 			name, score := items.Text(i, &w.digits[0]), 0.0
 			value := name
-			if of == rdbfile.TypeHash {
+			switch of {
+			case rdbfile.TypeHash:
 				value = items.Text(i+1, &w.digits[1])
-			} else if of == rdbfile.TypeZSet {
+			case rdbfile.TypeZSet:
 				score = items.Score(i + 1)
+			default:
 			}
 			if w.dump != nil {
 				w.fail(w.dump.WriteElement(&rdbfile.Element{Name: name, Value: value, Score: score}))
