@@ -19,17 +19,37 @@ type Batch struct {
 }
 
 // A Part is the integer Value if IsNumber, and otherwise Size bytes of the data from Value on. For a score, Value
-// holds the bits of a float64. A Part has no pointer, which makes it several times cheaper to pass on than a slice.
+// holds the bits of a float64. A Part has no pointer, which makes it cheaper to pass on than a slice.
 type Part = packed.Entry
 
 // Text returns part i as a client sees it. A number is spelled out in the storage of digits. Do not append to the result.
 func (b *Batch) Text(i int, digits *[]byte) []byte {
+	*digits = (*digits)[:0]
+	return b.appendingText(i, digits)
+}
+
+func (b *Batch) appendingText(i int, digits *[]byte) []byte {
 	part := b.Parts[i]
 	if part.IsNumber {
-		*digits = decimal.Append((*digits)[:0], part.Value)
-		return *digits
+		start := len(*digits)
+		*digits = decimal.Append(*digits, part.Value)
+		return (*digits)[start:]
 	}
 	return b.Data[part.Value : part.Value+int64(part.Size)]
+}
+
+// Item returns the fields of the Item that begins at part i, in a key of the given type. Numbers are appended to digits.
+func (b *Batch) Item(of Type, i int, digits *[]byte) (name, value []byte, score float64) {
+	switch first := b.appendingText(i, digits); of {
+	case TypeList:
+		return nil, first, 0
+	case TypeHash:
+		return first, b.appendingText(i+1, digits), 0
+	case TypeZSet:
+		return first, nil, b.Score(i + 1)
+	default:
+		return first, nil, 0
+	}
 }
 
 // Score returns part i, which must be a score.
@@ -66,24 +86,9 @@ type Item struct {
 func (r *Reader) NextItems() []Item {
 	batch, items := r.NextBatch(), r.lentItems[:0]
 	r.digits = r.digits[:0]
-	text := func(i int) []byte {
-		if part, start := batch.Parts[i], len(r.digits); part.IsNumber {
-			r.digits = decimal.Append(r.digits, part.Value)
-			return r.digits[start:]
-		}
-		return batch.Text(i, nil)
-	}
 	for i := 0; i < len(batch.Parts); i += r.record.Type.Stride() {
-		switch r.record.Type {
-		case TypeList:
-			items = append(items, Item{Value: text(i)})
-		case TypeHash:
-			items = append(items, Item{Name: text(i), Value: text(i + 1)})
-		case TypeZSet:
-			items = append(items, Item{Name: text(i), Score: batch.Score(i + 1)})
-		default:
-			items = append(items, Item{Name: text(i)})
-		}
+		name, value, score := batch.Item(r.record.Type, i, &r.digits)
+		items = append(items, Item{name, value, score})
 	}
 	r.lentItems = items
 	return items

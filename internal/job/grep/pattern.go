@@ -67,6 +67,9 @@ func (p *Pattern) require(tree *syntax.Regexp) {
 
 // rulesOut reports whether no item can match, by one search of the stretch in which their strings lie.
 func (p *Pattern) rulesOut(items *rdbfile.Batch, scored bool) bool {
+	if p.literal.text == nil {
+		return false
+	}
 	from, to, step := int64(len(items.Data)), int64(0), 1
 	if scored {
 		step = 2
@@ -78,7 +81,7 @@ func (p *Pattern) rulesOut(items *rdbfile.Batch, scored bool) bool {
 			return false
 		}
 	}
-	return p.literal.text != nil && (from > to || p.literal.count(items.Data[from:to]) == 0)
+	return from > to || p.literal.count(items.Data[from:to]) == 0
 }
 
 // count returns the number of matches that do not overlap.

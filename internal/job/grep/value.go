@@ -18,7 +18,7 @@ type searcher struct {
 	pattern *Pattern
 	dump    *rdbscan.Cursor // nil unless the keys come straight from one, which lends items in batches
 	hit     Hit
-	digits  [2][]byte
+	digits  []byte
 }
 
 // search reads the value of the current record to its end.
@@ -55,10 +55,8 @@ func (s *searcher) searchBatch(kind rdbfile.Type, items *rdbfile.Batch, index ui
 	}
 	var element rdbfile.Element
 	for i := 0; index < behind; i, index = i+stride, index+1 {
-		element.Name = items.Text(i, &s.digits[0])
-		if element.Value = element.Name; kind == rdbfile.TypeHash {
-			element.Value = items.Text(i+1, &s.digits[1])
-		}
+		s.digits = s.digits[:0]
+		element.Name, element.Value, _ = items.Item(kind, i, &s.digits)
 		s.searchItem(kind, &element, index)
 	}
 	return behind

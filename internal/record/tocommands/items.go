@@ -19,15 +19,8 @@ func (w *Writer) WriteItems(items *rdbfile.Batch) error {
 			i += w.addShortItems(items.Data, parts[i:end])
 		}
 		for ; i < end; i += 1 + second {
-			name, score := items.Text(i, &w.digits[0]), 0.0
-			value := name
-			switch of {
-			case rdbfile.TypeHash:
-				value = items.Text(i+1, &w.digits[1])
-			case rdbfile.TypeZSet:
-				score = items.Score(i + 1)
-			default:
-			}
+			w.digits = w.digits[:0]
+			name, value, score := items.Item(of, i, &w.digits)
 			if w.dump != nil {
 				w.fail(w.dump.WriteElement(&rdbfile.Element{Name: name, Value: value, Score: score}))
 			} else if w.addItem(name, value, score); w.full() {

@@ -34,7 +34,7 @@ type Writer struct {
 	minusZeros [][]byte // members that wait for their sorted set to grow
 	cursor     uint64   // of an array: the index that comes next, or 0
 	stream     stream
-	digits     [2][]byte // storage for numbers that are spelled out
+	digits     []byte // storage for numbers that are spelled out
 	// exactGroups has a stream's groups go by RESTORE, which alone sets the times of consumers.
 	exactGroups bool
 
@@ -127,7 +127,7 @@ func (w *Writer) WriteShort(key *rdb.Short) error {
 	}
 	deadline, timed := key.Deadline()
 	w.record.Deadline, w.record.HasDeadline = max(deadline, 1), timed
-	w.sendString(key.Key(), key.Value(&w.digits[0]))
+	w.sendString(key.Key(), key.Value(&w.digits))
 	return w.err
 }
 
