@@ -76,8 +76,8 @@ func appendLiterals(dst, literals []byte) []byte {
 }
 
 func appendMatch(dst []byte, count, distance int) []byte {
-	if count -= 2; count<<5 < longMatch {
+	if count -= 2; count < longCount {
 		return append(dst, byte(count<<5|distance>>8), byte(distance))
 	}
-	return append(dst, byte(longMatch|distance>>8), byte(count-longMatch>>5), byte(distance))
+	return append(dst, byte(longMatch|distance>>8), byte(count-longCount), byte(distance))
 }

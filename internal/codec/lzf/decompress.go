@@ -10,7 +10,8 @@ import "slices"
 
 const (
 	longestLiteral = 32
-	longMatch      = 7 << 5 // the least control byte that a byte of count follows
+	longCount      = 7
+	longMatch      = longCount << 5 // the least control byte that a byte of count follows
 	shortestMatch  = 3
 	longestMatch   = 7 + 255 + 2
 	farthestMatch  = 1 << 13

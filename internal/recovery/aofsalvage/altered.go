@@ -38,7 +38,7 @@ func Intended(args [][]byte, inTransaction bool) *command.Command {
 	return nil
 }
 
-func isNumber(text []byte) bool { return len(text) > 0 && len(bytes.Trim(text, "0123456789")) == 0 }
+func isNumber(text []byte) bool { return len(text) > 0 && len(bytes.Trim(text, digits)) == 0 }
 
 // differences counts the bytes in which data differs from upper, letter case aside.
 // Of another length, all do.
