@@ -40,6 +40,7 @@ func ValidEnd(src []byte, before, size uint64) bool {
 
 // measure adds to out what the runs that begin in src[:end] expand to.
 func measure(src []byte, end int, out uint64) (in int, newOut uint64) {
+	in, out = measurePairs(src, end, out)
 	for in < end {
 		control := int(src[in])
 		if control < longestLiteral {
@@ -75,23 +76,24 @@ func Decompress(dst, src []byte, size int) ([]byte, bool) {
 		return dst[:0], false
 	}
 	dst = slices.Grow(dst[:0], size+spare)[:size+spare]
-	in, out := expand(dst, src, 0, len(src)-longestRun, size)
+	in, out := expand(dst, src, 0)
 	if in < 0 || len(src)-in > longestRun {
 		return dst[:0], false
 	}
 	// The last runs are taken from a copy, with room behind it to read past them.
 	var last [2 * longestRun]byte
 	left := copy(last[:], src[in:])
-	in, out = expand(dst, last[:], out, left, size)
+	in, out = expand(dst, last[:left+longestRun], out)
 	return dst[:size], in == left && out == size && size > 0
 }
 
-// expand appends to dst[:out] the runs that begin in src[:end], while out is below
-// size. It may read longestRun past end and write spare past size. It returns
-// how much of src it took, or -1 for a match that reaches back too far.
-// It calls nothing, so that all it needs stays in registers.
-func expand(dst, src []byte, out, end, size int) (in, newOut int) {
-	for in < end && out < size {
+// expand appends to dst[:out] the runs that begin before the last longestRun bytes of src, up to
+// the spare bytes of dst. It returns how much of src it took, or -1 for a match that reaches back too far.
+func expand(dst, src []byte, out int) (in, newOut int) {
+	for end, size := len(src)-longestRun, len(dst)-spare; in < end && out < size; {
+		if in, out = expandPairs(dst, src, in, out); in >= end || out >= size {
+			break
+		}
 		run, to := (*[longestRun]byte)(src[in:in+longestRun]), (*[spare]byte)(dst[out:out+spare])
 		control := int(run[0])
 		if control < longestLiteral {

@@ -2,9 +2,12 @@ package lzf
 
 import (
 	"bytes"
+	"fmt"
 	"math/rand/v2"
 	"strings"
 	"testing"
+
+	"github.com/rdbkit/rdbkit/internal/dev/fence"
 )
 
 func TestKnownStreams(t *testing.T) {
@@ -83,6 +86,39 @@ func expectByteByByte(t *testing.T, src []byte) {
 	want := byteByByte(src)
 	if got, ok := Decompress(nil, src, len(want)); ok != (want != nil) || ok != Valid(src, uint64(len(want))) || ok && !bytes.Equal(got, want) {
 		t.Fatalf("%q gave %q, %v; want %q", src, got, ok, want)
+	}
+}
+
+func TestHarmedStreamsStayWithinTheirBuffers(t *testing.T) {
+	random, input, output := rand.New(rand.NewPCG(3, 4)), fence.New(t), fence.New(t)
+	for range 30_000 {
+		stream, size := appendLiterals(nil, []byte("start")), 5
+		for range random.IntN(30) {
+			count := shortestMatch + random.IntN(longestMatch-shortestMatch+1)>>random.IntN(8)
+			if random.IntN(3) > 0 {
+				stream = appendMatch(stream, count, random.IntN(min(size, farthestMatch))>>random.IntN(6))
+			} else {
+				stream = appendLiterals(stream, fmt.Appendf(nil, "%*x", longestMatch, random.Uint64())[longestMatch-count:])
+			}
+			size += count
+		}
+		switch at := random.IntN(len(stream)); random.IntN(4) {
+		case 0:
+			stream = stream[:at]
+		case 1:
+			stream[at] = byte(random.Uint32())
+		case 2:
+			size = random.IntN(size)
+		}
+		want, src := byteByByte(stream), input.Copy(stream, random.IntN(2) == 0)
+		expectByteByByte(t, src)
+		got, ok := Decompress(output.Copy(make([]byte, size+spare), random.IntN(2) == 0), src, size)
+		if ok != (want != nil && size == len(want)) || ok && !bytes.Equal(got, want) {
+			t.Fatalf("%q gave %q, %v for a size of %d", src, got, ok, size)
+		}
+		if taken, before := ValidStart(src, 0); want != nil && (taken < 0 || !ValidEnd(src[taken:], before, uint64(len(want)))) {
+			t.Fatalf("%q is not valid in two pieces", src)
+		}
 	}
 }
 
