@@ -5,7 +5,10 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
+
+	"github.com/rdbkit/rdbkit/internal/dev/fence"
 )
 
 func framed(header int, body string) []byte {
@@ -48,6 +51,27 @@ func TestEveryChangedListpackDecodesAsEntryByEntry(t *testing.T) {
 				fault, end := fast.DecodeListpack(data), careful.decodeFrom(data, headerSize, false)
 				if (fault == nil) != (end == size) || fault == nil && !slices.Equal(fast.entries, careful.entries) {
 					t.Fatalf("%q: got %v and %v, want %v up to %d", data, fault, fast.entries, careful.entries, end)
+				}
+			}
+		}
+	}
+}
+
+func TestShortEntriesStayWithinTheirBuffers(t *testing.T) {
+	const headerSize = 6
+	input, untouched := fence.New(t), number(-7)
+	var careful Container
+	for _, entry := range []string{"\x7f\x01", "\x80\x01", "\x82ab\x03", "\xdf\xff\x02", "\xf1\x00\x80\x03", "\xf3\x01\x02\x03\x04\x05"} {
+		data := framed(headerSize, strings.Repeat(entry, 8))
+		careful.decodeFrom(data, headerSize, false)
+		for size := range len(data) {
+			for room := range 9 {
+				entries := slices.Repeat([]Entry{untouched}, room+1)
+				count, next := shortListpackEntries(input.Copy(data[:size], false), headerSize, entries[:room])
+				whole := min(max(size-headerSize, 0)/len(entry), room)
+				if count > whole || count < whole-1 || next != headerSize+count*len(entry) ||
+					!slices.Equal(entries[:count], careful.entries[:count]) || entries[room] != untouched {
+					t.Fatalf("%q gave %d of %v, up to %d", data[:size], count, entries, next)
 				}
 			}
 		}
