@@ -14,7 +14,7 @@ FUZZTIME ?= 30s
 PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64 windows-amd64 windows-arm64
 NFPM ?= go run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.45.2
 
-.PHONY: rdbkit test test-servers test-race test-alerts lint fuzz bench fixtures docs surface dist clean
+.PHONY: rdbkit test test-servers test-race test-portable test-alerts lint fuzz bench fixtures docs surface dist clean
 
 rdbkit:
 	go build -ldflags '$(STAMP)' -o $@ .
@@ -28,6 +28,10 @@ test-servers:
 
 test-race:
 	CGO_ENABLED=1 go test -race -timeout 60m $(TESTFLAGS) $(PACKAGES)
+
+# What other processors run in place of the assembly.
+test-portable:
+	go test -tags purego $(TESTFLAGS) $(sort $(dir $(wildcard ./internal/*/*/*.s)))
 
 test-alerts:
 	go test -tags promtool -run '^TestAlerts' -count 1 $(TESTFLAGS) ./cmd/manual
