@@ -214,13 +214,12 @@ func hasUnpackedMembers(record *rdbfile.Record) bool {
 		(record.Encoding == rdbfile.EncodingHashtable || record.Encoding == rdbfile.EncodingSkiplist)
 }
 
-// The lowest bit is set, since a repeatFinder takes 0 for an empty slot.
 func (c *Cursor) keyHash(db int, key []byte) uint64 {
-	return (xxh3.Hash(key)+uint64(db)*0x9e3779b97f4a7c15)&c.hashMask | 1
+	return (xxh3.Hash(key) + uint64(db)*0x9e3779b97f4a7c15) & c.hashMask
 }
 
 func (c *Cursor) memberHash(keyOrdinal uint64, name []byte) uint64 {
-	return (xxh3.Hash(name)-keyOrdinal*0xc2b2ae3d27d4eb4f)&c.hashMask | 1
+	return (xxh3.Hash(name) - keyOrdinal*0xc2b2ae3d27d4eb4f) & c.hashMask
 }
 
 func (c *Cursor) duplicate(key, member occurrence, detail string) *damage.Error {

@@ -1,6 +1,7 @@
 package rdbscan
 
 import (
+	"math"
 	"math/bits"
 	"runtime"
 	"slices"
@@ -13,7 +14,7 @@ const (
 	batchSize     = 16384
 	partitionBits = 8
 	partitions    = 1 << partitionBits
-	mostWaiting   = 24 // batches; the first touch of a huge page can hold up the sorting for milliseconds
+	mostWaiting   = 4 // batches
 )
 
 // A repeatFinder finds the hashes that were added twice, in eight bytes each. One
@@ -100,7 +101,8 @@ func (s *repeatFinder) take(count int) []uint64 {
 		s.slab++
 	}
 	if s.slab == len(s.slabs) {
-		s.slabs = append(s.slabs, memhint.MakeHuge[uint64](memhint.HugePage / 8)[:0])
+		// Not in huge pages: a virtual machine may have handed those back to its host, and waits milliseconds for each.
+		s.slabs = append(s.slabs, make([]uint64, 0, 16*batchSize))
 	}
 	used := s.slabs[s.slab]
 	s.slabs[s.slab] = used[:len(used)+count]
@@ -150,48 +152,34 @@ func (s *repeatFinder) searchPartitions(from, to int) (repeats []uint64) {
 	return repeats
 }
 
-// A search holds the tables that find repeats among hashes. Both are indexed by bits above the lowest.
+// A search holds the tables that find repeats among hashes. They count those from 1, so that 0 is none.
 type search struct {
-	marks []marks
-	table []uint64
+	latest  []uint32 // the last hash with given low bits
+	earlier []uint32 // for each hash, the one before it with the same low bits
+	linked  []uint32 // the hashes that have one, about one in eight
 }
 
-// marks has a bit for each of 32 values of a hash's low bits: whether they were met, and met again.
-type marks struct{ once, twice uint32 }
-
-// appendRepeats overwrites hashes.
+// appendRepeats takes no branch until it comes to the few hashes that are linked.
 func (s *search) appendRepeats(repeats, hashes []uint64) []uint64 {
-	hashes = s.sift(hashes)
-	table := cleared(&s.table, 2<<bits.Len(uint(len(hashes)*3/2)))
-	mask := uint64(len(table) - 1)
-	for _, hash := range hashes {
-		slot := hash >> 1 & mask
-		for table[slot] != 0 && table[slot] != hash {
-			slot = (slot + 1) & mask
+	latest := cleared(&s.latest, 2<<bits.Len(uint(len(hashes))))
+	earlier, linked := resized(&s.earlier, len(hashes)), resized(&s.linked, len(hashes))
+	count := 0
+	for i, hash := range hashes {
+		slot := &latest[hash&uint64(len(latest)-1)]
+		before := *slot
+		*slot, earlier[i], linked[count] = uint32(i+1), before, uint32(i)
+		count += int((uint64(before) + math.MaxUint32) >> 32)
+	}
+	for _, i := range linked[:count] {
+		hash, other := hashes[i], earlier[i]
+		for other != 0 && hashes[other-1] != hash {
+			other = earlier[other-1]
 		}
-		if table[slot] == hash && (len(repeats) == 0 || repeats[len(repeats)-1] != hash) {
+		if other != 0 && (len(repeats) == 0 || repeats[len(repeats)-1] != hash) {
 			repeats = append(repeats, hash)
 		}
-		table[slot] = hash
 	}
 	return repeats
-}
-
-// sift keeps the hashes that share their low bits with another, about one in twelve. Unlike
-// a table of whole hashes it takes no branch, and mostly fits the nearest cache.
-func (s *search) sift(hashes []uint64) []uint64 {
-	marks := cleared(&s.marks, 1<<bits.Len(uint(len(hashes)/4)))
-	mask := uint64(len(marks) - 1)
-	for _, hash := range hashes {
-		m, bit := &marks[hash>>6&mask], uint32(1)<<(hash>>1&31)
-		m.once, m.twice = m.once|bit, m.twice|m.once&bit
-	}
-	kept := 0
-	for _, hash := range hashes {
-		hashes[kept] = hash
-		kept += int(marks[hash>>6&mask].twice >> (hash >> 1 & 31) & 1)
-	}
-	return hashes[:kept]
 }
 
 // resized returns size items, in the room that storage keeps from call to call.
