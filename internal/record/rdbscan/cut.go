@@ -6,6 +6,9 @@ import "github.com/rdbkit/rdbkit/internal/codec/rdb"
 // core's cache. It is a variable so that tests can spread small dumps.
 var runSize int64 = 256 << 10
 
+// longestKey is how many bytes a run may come to for the sake of one key, stored or unpacked.
+func longestKey() int64 { return 4 * runSize }
+
 // cut returns the size of the run at the window, or 0 if there is none. It stops
 // waiting for the input if interrupt comes, since a pipe may stall for long.
 func (p *Pool) cut(interrupt <-chan struct{}) (size int, guessed, interrupted bool) {
@@ -17,7 +20,7 @@ func (p *Pool) cut(interrupt <-chan struct{}) (size int, guessed, interrupted bo
 		if size := p.guesser.runSize(data, &p.framing); size > 0 {
 			return size, true, false
 		}
-		if size, needsMore := wholeKeys(data, &p.framing); size > 0 || !needsMore || len(data) < want || len(data) >= int(4*runSize) {
+		if size, needsMore := wholeKeys(data, &p.framing); size > 0 || !needsMore || len(data) < want || len(data) >= int(longestKey()) {
 			return size, false, false
 		}
 		want = len(data) + len(data)/2 + 1
@@ -49,7 +52,7 @@ func (p *Pool) cutAhead() int {
 // whether more data might have added to them. Each is followed by another key,
 // since what follows a key can belong to it, and one reader must then see both.
 func wholeKeys(data []byte, framing *rdb.Framing) (size int, needsMore bool) {
-	mostUnpacked := uint64(4 * runSize)
+	mostUnpacked := uint64(longestKey())
 	next, unpacked := 0, uint64(0)
 	for range mostRunKeys {
 		_, _, _, end := rdb.ShortString(data[next:])
@@ -57,7 +60,7 @@ func wholeKeys(data []byte, framing *rdb.Framing) (size int, needsMore bool) {
 			var more uint64
 			end, more = framing.KeyEnd(data[next:])
 			if unpacked += more; end == 0 || end > len(data)-next || unpacked > mostUnpacked {
-				return size, end > len(data)-next
+				return size, len(data)-next < end && end <= int(longestKey())
 			}
 		}
 		if size, next = next, next+end; size >= int(runSize) {
