@@ -1,6 +1,8 @@
 package rdbscan
 
 import (
+	"io"
+
 	"github.com/rdbkit/rdbkit/internal/record"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
@@ -60,14 +62,17 @@ type countTask struct {
 }
 
 func (t *countTask) Do(keys *Keys) error {
-	t.keys = 0
-	return record.Records(keys, func(rec *rdbfile.Record) error {
-		if keys.Skip() != nil || !t.plain(rec) {
+	var count int64 // t shares a cache line with the tasks of other cores
+	for {
+		rec, err := keys.Next()
+		if err == io.EOF {
+			t.keys = count
+			return nil
+		} else if err != nil || keys.Skip() != nil || !t.plain(rec) {
 			return ErrDeclined
 		}
-		t.keys += 1 + keys.SkipStrings(rec)
-		return nil
-	})
+		count += 1 + keys.SkipStrings(rec)
+	}
 }
 
 func (t *countTask) Commit() error {
