@@ -14,7 +14,7 @@ import (
 // A stream is held whole before its first command, because its groups come
 // after its entries and yet decide which XADDs are needed.
 type stream struct {
-	entries spool.Buffer // each its size in 8 bytes, then in uvarints its ID and its sized fields
+	entries spool.Buffer // each a head, and its fields behind their sizes in uvarints
 	reader  *bufio.Reader
 	entry   []byte
 	fields  [][]byte
@@ -48,16 +48,18 @@ func (s *stream) add(element *rdbfile.Element) error {
 	return nil
 }
 
-const sizeField = 8
+// headSize is that of three words: the size of the fields, and the halves of the ID.
+const headSize = 24
 
 func (s *stream) addEntry(id rdbfile.StreamID, fields [][]byte) error {
 	s.length++
-	entry := slices.Grow(s.entry[:0], sizeField)[:sizeField]
-	entry = binary.AppendUvarint(binary.AppendUvarint(entry, id.Millis), id.Seq)
+	entry := slices.Grow(s.entry[:0], headSize)[:headSize]
+	binary.LittleEndian.PutUint64(entry[8:], id.Millis)
+	binary.LittleEndian.PutUint64(entry[16:], id.Seq)
 	for _, text := range fields {
 		entry = append(binary.AppendUvarint(entry, uint64(len(text))), text...)
 	}
-	binary.LittleEndian.PutUint64(entry, uint64(len(entry)-sizeField))
+	binary.LittleEndian.PutUint64(entry, uint64(len(entry)-headSize))
 	s.entry = entry
 	_, err := s.entries.Write(entry)
 	return err
@@ -70,24 +72,20 @@ func (s *stream) eachEntry(visit func(id rdbfile.StreamID, fields [][]byte)) err
 	}
 	s.reader.Reset(s.entries.Reader())
 	for range s.length {
-		if err := s.read(sizeField); err != nil {
+		if err := s.read(headSize); err != nil {
 			return err
 		}
+		id := rdbfile.StreamID{Millis: binary.LittleEndian.Uint64(s.entry[8:]), Seq: binary.LittleEndian.Uint64(s.entry[16:])}
 		if err := s.read(int(binary.LittleEndian.Uint64(s.entry))); err != nil {
 			return err
 		}
-		rest := s.entry
-		number := func() uint64 {
-			n, size := binary.Uvarint(rest)
-			rest = rest[size:]
-			return n
+		fields := s.fields[:0]
+		for rest := s.entry; len(rest) > 0; {
+			size, width := binary.Uvarint(rest)
+			fields, rest = append(fields, rest[width:][:size]), rest[width:][size:]
 		}
-		id := rdbfile.StreamID{Millis: number(), Seq: number()}
-		for s.fields = s.fields[:0]; len(rest) > 0; {
-			size := number()
-			s.fields, rest = append(s.fields, rest[:size]), rest[size:]
-		}
-		visit(id, s.fields)
+		s.fields = fields
+		visit(id, fields)
 	}
 	return nil
 }
