@@ -20,6 +20,8 @@ const (
 	stride     = 16
 	spare      = longestMatch + stride
 	longestRun = 1 + longestLiteral
+
+	stint = 16 << 10 // of a stream for one call of assembly, which the collector cannot interrupt
 )
 
 // Valid reports whether src expands to exactly size bytes, without expanding it.
@@ -40,8 +42,10 @@ func ValidEnd(src []byte, before, size uint64) bool {
 
 // measure adds to out what the runs that begin in src[:end] expand to.
 func measure(src []byte, end int, out uint64) (in int, newOut uint64) {
-	in, out = measurePairs(src, end, out)
 	for in < end {
+		if in, out = measurePairs(src, in, min(end, in+stint), out); in >= end {
+			break
+		}
 		control := int(src[in])
 		if control < longestLiteral {
 			in += control + 2
@@ -91,7 +95,7 @@ func Decompress(dst, src []byte, size int) ([]byte, bool) {
 // the spare bytes of dst. It returns how much of src it took, or -1 for a match that reaches back too far.
 func expand(dst, src []byte, out int) (in, newOut int) {
 	for end, size := len(src)-longestRun, len(dst)-spare; in < end && out < size; {
-		if in, out = expandPairs(dst, src, in, out); in >= end || out >= size {
+		if in, out = expandPairs(dst, src[:min(len(src), in+stint)], in, out); in >= end || out >= size {
 			break
 		}
 		run, to := (*[longestRun]byte)(src[in:in+longestRun]), (*[spare]byte)(dst[out:out+spare])

@@ -20,6 +20,7 @@ func TestKnownStreams(t *testing.T) {
 		{"cut literal", "\x05abc", ""},
 		{"cut match", "\x00x\xe0\x5a", ""},
 		{"match before the start", "\x00x\x20\x01", ""},
+		{"the same before more runs", "\x00x\x20\x01\x02abc", ""},
 	} {
 		sizes := 0
 		for size := range 120 {
@@ -116,7 +117,7 @@ func TestHarmedStreamsStayWithinTheirBuffers(t *testing.T) {
 		if ok != (want != nil && size == len(want)) || ok && !bytes.Equal(got, want) {
 			t.Fatalf("%q gave %q, %v for a size of %d", src, got, ok, size)
 		}
-		if taken, before := ValidStart(src, 0); want != nil && (taken < 0 || !ValidEnd(src[taken:], before, uint64(len(want)))) {
+		if taken, before := ValidStart(src, 0); want != nil && (taken < 0 || taken > 0 && taken == len(src) || !ValidEnd(src[taken:], before, uint64(len(want)))) {
 			t.Fatalf("%q is not valid in two pieces", src)
 		}
 	}

@@ -33,17 +33,18 @@
 	SHLL    $8, AX                    \
 	ADDL    AX, BX
 
-// func measurePairs(src []byte, end int, out uint64) (in int, newOut uint64)
-TEXT ·measurePairs(SB), NOSPLIT, $0-56
-	MOVQ    src_base+0(FP), SI
+// func measurePairs(src []byte, in, end int, out uint64) (newIn int, newOut uint64)
+TEXT ·measurePairs(SB), NOSPLIT, $0-64
 	MOVQ    src_len+8(FP), R8
-	MOVQ    out+32(FP), DI
 	SUBQ    $3, R8 // READ_MATCH reads so far ahead
-	CMPQ    R8, end+24(FP)
-	CMOVQGT end+24(FP), R8
-	TESTQ   R8, R8
-	JLE     done
-	ADDQ    SI, R8
+	CMPQ    R8, end+32(FP)
+	CMOVQGT end+32(FP), R8
+	MOVQ    in+24(FP), SI
+	MOVQ    out+40(FP), DI
+	ADDQ    src_base+0(FP), R8
+	ADDQ    src_base+0(FP), SI
+	CMPQ    SI, R8
+	JCC     done
 	MOVBLZX (SI), AX
 
 	PCALIGN $32
@@ -66,8 +67,8 @@ pair:
 
 done:
 	SUBQ src_base+0(FP), SI
-	MOVQ SI, in+40(FP)
-	MOVQ DI, newOut+48(FP)
+	MOVQ SI, newIn+48(FP)
+	MOVQ DI, newOut+56(FP)
 	RET
 
 // func expandPairs(dst, src []byte, in, out int) (newIn, newOut int)
