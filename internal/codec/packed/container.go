@@ -24,7 +24,7 @@ type Container struct {
 	LongBacklen, ShortBacklen bool
 }
 
-// An Entry is a number, or the place of a string in the data.
+// An Entry is a number, or the place of a string in the data. Assembly here and in tocommands relies on its layout.
 type Entry struct {
 	Value    int64 // the number, or the string's start
 	Size     uint32

@@ -61,7 +61,10 @@ func TestShortEntriesStayWithinTheirBuffers(t *testing.T) {
 	const headerSize = 6
 	input, untouched := fence.New(t), number(-7)
 	var careful Container
-	for _, entry := range []string{"\x7f\x01", "\x80\x01", "\x82ab\x03", "\xdf\xff\x02", "\xf1\x00\x80\x03", "\xf3\x01\x02\x03\x04\x05"} {
+	for _, entry := range []string{
+		"\x7f\x01", "\x80\x01", "\x82ab\x03", "\xbf" + strings.Repeat("a", 63) + "\x40",
+		"\xc0\x80\x02", "\xdf\xff\x02", "\xf1\x00\x80\x03", "\xf3\x01\x02\x03\x04\x05",
+	} {
 		data := framed(headerSize, strings.Repeat(entry, 8))
 		careful.decodeFrom(data, headerSize, false)
 		for size := range len(data) {

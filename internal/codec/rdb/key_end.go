@@ -47,7 +47,7 @@ const stampHead = "\xfa\x0b" + server.StampAux
 // KeyEnd says where the key that begins data ends, going by its lengths alone, and
 // how many bytes its compressed strings claim to hold. That is a guess for dividing
 // work: it validates nothing. end is 0 for a record that is no key or of irregular shape, and
-// past len(data) for one that is not all there, where it would be if its other items were like the first.
+// past len(data) for one that is not all there, by the mean size of its items unless it is a stream.
 func (f *Framing) KeyEnd(data []byte) (end int, unpacked uint64) {
 	s := skipper{data: data}
 	code := s.byte()
@@ -84,7 +84,7 @@ func (f *Framing) KeyEnd(data []byte) (end int, unpacked uint64) {
 	start := s.at
 	for passed := uint64(0); passed < items; passed++ {
 		if s.at > len(data) {
-			const far = 1 << 20 // items, and bytes of each
+			const far = 1 << 20 // items, and bytes of each, so that a false count cannot overflow
 			return s.at + int(min(items-passed, far)*min(uint64(s.at-start)/max(passed, 1), far)), s.unpacked
 		}
 		if shape.lengths > 0 {

@@ -1,8 +1,6 @@
 package rdbscan
 
 import (
-	"io"
-
 	"github.com/rdbkit/rdbkit/internal/record"
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
@@ -63,16 +61,15 @@ type countTask struct {
 
 func (t *countTask) Do(keys *Keys) error {
 	var count int64 // t shares a cache line with the tasks of other cores
-	for {
-		rec, err := keys.Next()
-		if err == io.EOF {
-			t.keys = count
-			return nil
-		} else if err != nil || keys.Skip() != nil || !t.plain(rec) {
+	err := record.Records(keys, func(rec *rdbfile.Record) error {
+		if keys.Skip() != nil || !t.plain(rec) {
 			return ErrDeclined
 		}
 		count += 1 + keys.SkipStrings(rec)
-	}
+		return nil
+	})
+	t.keys = count
+	return err
 }
 
 func (t *countTask) Commit() error {

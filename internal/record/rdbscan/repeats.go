@@ -152,11 +152,11 @@ func (s *repeatFinder) searchPartitions(from, to int) (repeats []uint64) {
 	return repeats
 }
 
-// A search holds the tables that find repeats among hashes. They count those from 1, so that 0 is none.
+// A search holds the tables that find repeats among hashes.
 type search struct {
-	latest  []uint32 // the last hash with given low bits
-	earlier []uint32 // for each hash, the one before it with the same low bits
-	linked  []uint32 // the hashes that have one, about one in eight
+	latest  []uint32 // the last hash with given low bits, counted from 1, or 0
+	earlier []uint32 // for each hash, what latest was before it
+	linked  []uint32 // the index of each hash with an earlier one, about one in eight
 }
 
 // appendRepeats takes no branch until it comes to the few hashes that are linked.
@@ -168,7 +168,7 @@ func (s *search) appendRepeats(repeats, hashes []uint64) []uint64 {
 		slot := &latest[hash&uint64(len(latest)-1)]
 		before := *slot
 		*slot, earlier[i], linked[count] = uint32(i+1), before, uint32(i)
-		count += int((uint64(before) + math.MaxUint32) >> 32)
+		count += int((uint64(before) + math.MaxUint32) >> 32) // 1 unless before is 0
 	}
 	for _, i := range linked[:count] {
 		hash, other := hashes[i], earlier[i]

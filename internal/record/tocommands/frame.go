@@ -10,13 +10,13 @@ import (
 
 const (
 	partRoom   = 2 * shortPart // what framing one part may overwrite
-	exactLimit = 1 << 53       // of a score
+	exactLimit = 1 << 53       // of a number, since it may be a score
 )
 
-// frameParts makes arguments of the leading parts that are short strings or natural numbers. It returns
+// framePortably makes arguments of the leading parts that are short strings or natural numbers. It returns
 // their count and their size in out, and may overwrite more. swap is 1 for a sorted set, whose scores go first.
 // It calls nothing, so that all it needs stays in registers.
-func frameParts(out, data []byte, parts []rdbfile.Part, swap int) (count, size int) {
+func framePortably(out, data []byte, parts []rdbfile.Part, swap int) (count, size int) {
 	data = data[:cap(data)]
 	for ; count^swap < len(parts) && size+partRoom <= len(out); count++ {
 		part, to := parts[count^swap], (*[partRoom]byte)(out[size:size+partRoom])

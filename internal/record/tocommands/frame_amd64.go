@@ -8,7 +8,6 @@ import (
 	"github.com/rdbkit/rdbkit/rdbfile"
 )
 
-//nolint:unused // the assembly reads it
 var hasVectors = cpuid.CPU.Supports(cpuid.AVX2, cpuid.LZCNT)
 
 // digitCounts has, for each count of leading zero bits, what to add to a number to find the count of its digits in the top byte.
@@ -25,7 +24,7 @@ var digitCounts = func() (table [65]uint64) {
 	return table
 }()
 
-// frameShortParts is frameParts in a third of the instructions.
+// frameShortParts is framePortably in a third of the instructions, where the processor has them.
 //
 //go:noescape
 func frameShortParts(out, data []byte, parts []rdbfile.Part, swap int) (count, size int)

@@ -33,7 +33,7 @@ GLOBL drop<>(SB), RODATA|NOPTR, $32
 TEXT ·frameShortParts(SB), NOSPLIT, $0-96
 	CMPB ·hasVectors(SB), $0
 	JNE  start
-	JMP  ·frameParts(SB)
+	JMP  ·framePortably(SB)
 
 start:
 	XORL    BX, BX                        // the count, in bytes of parts
@@ -104,6 +104,7 @@ twoStrides:
 	JMP     frame
 
 score:
+	// It counts as a number if it converts to one and back.
 	MOVQ        AX, CX
 	VMOVQ       AX, X0
 	VCVTTSD2SIQ X0, AX
@@ -123,7 +124,7 @@ number:
 
 	// Sixteen digits, by halving lanes: two of eight digits, four of four, eight of two.
 	MOVQ    AX, R15
-	MOVQ    $0xabcc77118461cefd, DX
+	MOVQ    $0xabcc77118461cefd, DX // 2^90 / 1e8
 	MULQ    DX
 	SHRQ    $26, DX
 	IMUL3Q  $100000000, DX, AX

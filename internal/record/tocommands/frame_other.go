@@ -5,5 +5,5 @@ package tocommands
 import "github.com/rdbkit/rdbkit/rdbfile"
 
 func frameShortParts(out, data []byte, parts []rdbfile.Part, swap int) (count, size int) {
-	return frameParts(out, data, parts, swap)
+	return framePortably(out, data, parts, swap)
 }

@@ -56,7 +56,7 @@ func TestPartsAreFramedAsThePortableCodeDoesAndWithinTheirBuffers(t *testing.T) 
 		}
 		want, lower := make([]byte, random.IntN(5*partRoom)), random.IntN(2) == 0
 		got := output.Copy(want, lower)
-		wantCount, wantSize := frameParts(want, data, parts, swap)
+		wantCount, wantSize := framePortably(want, data, parts, swap)
 		count, size := frameShortParts(got, input.Copy(data, lower), parts, swap)
 		if framed += count; count != wantCount || !bytes.Equal(got[:size], want[:wantSize]) {
 			t.Fatalf("of %v, %d became %q; want %d as %q", parts, count, got[:size], wantCount, want[:wantSize])
