@@ -18,6 +18,9 @@ type Counter struct {
 func NewCounter(records *Cursor, plain func(*rdbfile.Record) bool) *Counter {
 	c := &Counter{records: records}
 	c.pool = NewPool(records, record.Filter{}, func() Task { return &countTask{whole: c, plain: plain} })
+	if c.pool != nil {
+		c.pool.aheadSize *= 2 // a count leaves the cache to the run, and takes so little time that handing over shows
+	}
 	return c
 }
 

@@ -35,7 +35,7 @@ func (p *Pool) cutAhead() int {
 		return 0
 	}
 	resized(&p.sample, sampleSize())
-	for size := p.guesser.within(runSize); size < int(3*runSize); size += int(runSize / 4) {
+	for size := p.guesser.within(p.aheadSize); size < int(p.aheadSize+2*runSize); size += int(runSize / 4) {
 		from := p.in.Offset() + p.ahead + int64(size)
 		if _, err := p.in.ReadStretch(p.sample, from); err != nil || from+int64(len(p.sample)) > p.in.Size() {
 			break // the window will meet the end, or the failure

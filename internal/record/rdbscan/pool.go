@@ -81,6 +81,7 @@ type Pool struct {
 	guesser guesser
 
 	// The runs that cutAhead has placed. The window stays before them until none is busy.
+	aheadSize int64          // what one should have
 	ahead     int64          // their bytes
 	committed window.Stretch // of those
 	sample    []byte
@@ -97,7 +98,7 @@ func NewPool(records *Cursor, filter record.Filter, newTask func() Task) *Pool {
 	if cores == 1 {
 		return nil
 	}
-	p := &Pool{filter: filter, newTask: newTask, most: 2 * cores}
+	p := &Pool{filter: filter, newTask: newTask, most: 2 * cores, aheadSize: runSize}
 	p.Follow(records, nil)
 	return p
 }
