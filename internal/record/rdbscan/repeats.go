@@ -15,6 +15,7 @@ const (
 	partitionBits = 8
 	partitions    = 1 << partitionBits
 	mostWaiting   = 4 // batches
+	slabBatches   = 16
 )
 
 // A repeatFinder finds the hashes that were added twice, in eight bytes each. One
@@ -102,7 +103,7 @@ func (s *repeatFinder) take(count int) []uint64 {
 	}
 	if s.slab == len(s.slabs) {
 		// Not in huge pages: a virtual machine may have handed those back to its host, and waits milliseconds for each.
-		s.slabs = append(s.slabs, make([]uint64, 0, 16*batchSize))
+		s.slabs = append(s.slabs, make([]uint64, 0, slabBatches*batchSize))
 	}
 	used := s.slabs[s.slab]
 	s.slabs[s.slab] = used[:len(used)+count]

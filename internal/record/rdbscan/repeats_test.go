@@ -9,7 +9,7 @@ import (
 func TestRepeatsAreFoundWhileTheSortingLags(t *testing.T) {
 	var finder repeatFinder
 	random := rand.New(rand.NewPCG(1, 2))
-	for _, batches := range []int{2 * mostWaiting, 0, 3} {
+	for _, batches := range []int{3 * slabBatches, 0, 3} {
 		var want []uint64
 		finder.sorting.Lock()
 		for batch := range batches + 1 {
