@@ -13,7 +13,7 @@ const (
 	longCount      = 7
 	longMatch      = longCount << 5 // the least control byte that a byte of count follows
 	shortestMatch  = 3
-	longestMatch   = 7 + 255 + 2
+	longestMatch   = longCount + 255 + 2
 	farthestMatch  = 1 << 13
 
 	// Runs are short, so copying a fixed stride and overwriting the excess beats an exact copy.

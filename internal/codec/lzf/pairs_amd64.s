@@ -16,7 +16,11 @@
 	CMOVQCS CX, DI
 
 // READ_MATCH sets BX to the distance less 1, R9 to the count less 2, R10 to the next run and CX to its control byte.
+// It goes to pair if the run is another literal, and to done if the match begins before the output.
 #define READ_MATCH \
+	MOVBLZX (SI), AX                  \
+	CMPL    AX, $const_longestLiteral \
+	JCS     pair                      \
 	MOVBLZX 1(SI), BX                 \
 	MOVBLZX 2(SI), CX                 \
 	MOVBLZX 3(SI), DX                 \
@@ -31,7 +35,9 @@
 	SBBQ    $-3, R10                  \
 	ANDL    $31, AX                   \
 	SHLL    $8, AX                    \
-	ADDL    AX, BX
+	ADDL    AX, BX                    \
+	CMPQ    BX, DI                    \
+	JCC     done
 
 // func measurePairs(src []byte, in, end int, out uint64) (newIn int, newOut uint64)
 TEXT ·measurePairs(SB), NOSPLIT, $0-64
@@ -53,12 +59,7 @@ pair:
 	PASS_LITERAL
 	CMPQ    SI, R8
 	JCC     done
-	MOVBLZX (SI), AX
-	CMPL    AX, $const_longestLiteral
-	JCS     pair
 	READ_MATCH
-	CMPQ    BX, DI
-	JCC     done
 	LEAQ    2(DI)(R9*1), DI
 	MOVQ    R10, SI
 	MOVL    CX, AX
@@ -95,12 +96,7 @@ pair:
 	JCC     done
 	CMPQ    DI, R13
 	JCC     done
-	MOVBLZX (SI), AX
-	CMPL    AX, $const_longestLiteral
-	JCS     pair
 	READ_MATCH
-	CMPQ    BX, DI
-	JCC     done
 	CMPL    BX, $(const_stride-1)
 	JCS     near
 
