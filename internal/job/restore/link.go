@@ -18,13 +18,13 @@ const (
 // A batch is units for one node that are written at once.
 type batch struct {
 	node  *node
-	link  *link  // nil if none could be opened
-	group string // the command whose arguments the units are, groupKeys at a time; or ""
+	link  *link // nil if none could be opened
 	data  []byte
 	names []byte
 	units []unit
 	sent  bool // some of it may have reached the server
 
+	grouped bool // the units are the arguments of MSET or MSETNX, groupKeys at a time
 	replace bool // its commands overwrite, so that no reply can say that a key exists
 }
 
@@ -48,10 +48,14 @@ func failAll(units []unit, err error) {
 	}
 }
 
-// appendGroups frames the commands of a batch that has a group.
+// appendGroups frames the commands of a grouped batch.
 func (b *batch) appendGroups(dst []byte) []byte {
+	command := "MSETNX"
+	if b.replace {
+		command = "MSET"
+	}
 	for units := range slices.Chunk(b.units, groupKeys) {
-		dst = resp.AppendArgument(resp.AppendHeader(dst, '*', 1+2*len(units)), b.group)
+		dst = resp.AppendArgument(resp.AppendHeader(dst, '*', 1+2*len(units)), command)
 		for i := range units {
 			dst = append(dst, units[i].commands...)
 		}
@@ -63,7 +67,7 @@ var errNotAsGroup = errors.New("one of the keys exists")
 
 func (b *batch) receive(s *session) {
 	step := 1
-	if b.group != "" {
+	if b.grouped {
 		step = groupKeys
 	}
 	var last error
@@ -71,7 +75,7 @@ func (b *batch) receive(s *session) {
 		switch {
 		case last != nil && troubleOf(last) == disconnected:
 			failAll(units, last)
-		case b.group == "":
+		case !b.grouped:
 			units[0].receive(s, b.replace)
 		default:
 			failAll(units, b.receiveGroup(s))
@@ -114,7 +118,7 @@ func (l *link) write(written chan<- *batch) {
 		switch b.sent = failure == nil; {
 		case !b.sent:
 			b.fail(failure)
-		case b.group != "":
+		case b.grouped:
 			framed = b.appendGroups(framed[:0])
 			_, failure = l.Write(framed)
 		default:

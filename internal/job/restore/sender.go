@@ -87,12 +87,7 @@ func (s *sender) newBatch(n *node, grouped bool) *batch {
 	if last := len(s.spare) - 1; last >= 0 {
 		b, s.spare = s.spare[last], s.spare[:last]
 	}
-	*b = batch{node: n, data: b.data[:0], names: b.names[:0], units: b.units[:0], replace: s.replace}
-	if grouped && s.replace {
-		b.group = "MSET"
-	} else if grouped {
-		b.group = "MSETNX"
-	}
+	*b = batch{node: n, data: b.data[:0], names: b.names[:0], units: b.units[:0], grouped: grouped, replace: s.replace}
 	return b
 }
 
