@@ -107,7 +107,7 @@ func inOneString(valueType Type, encoding Encoding, decode decodeFunc) *layout {
 func (r *Reader) checkContainer(at int64, stride int) bool {
 	record := &r.record
 	record.Len = int64(r.pack.Len() / stride)
-	if int(record.Len)*stride != r.pack.Len() {
+	if r.pack.Len()%stride != 0 {
 		r.malformed(at, "%d entries do not make whole groups of %d", r.pack.Len(), stride)
 	}
 	if r.err != nil || record.Type == TypeList || record.Encoding == EncodingIntset {
